@@ -1,0 +1,293 @@
+"""The entry points. Each spells its options out, so that ``help`` and editors show them."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._analysis import analyse, label
+from ._core.detection import HeightControl
+from ._core.settings import LocationKind, Method, Seed, Settings, check_number, collect_settings
+from ._errors import InputError
+from ._grid import Grid
+from ._io.atlas import Atlas, AtlasLike, LabelsLike
+from ._io.design import ContrastLike, DesignLike
+from ._io.images import ImageLike, Series, SeriesLike
+from ._result import PeakResult
+from ._smoothness import Smoothness
+from ._studies.arrays import study_from_array
+from ._studies.group import study_from_group
+from ._studies.maps import study_from_map
+from ._studies.models import study_from_model
+from ._studies.residuals import Residuals, estimate, summarize
+from ._studies.study import Provenance, SmoothnessLike, Study
+
+
+def infer_peaks(
+    stat_img: ImageLike,
+    mask_img: ImageLike | None = None,
+    smoothness: SmoothnessLike | None = None,
+    stat: Literal["z", "t"] | None = None,
+    dof: float | None = None,
+    *,
+    residuals: SeriesLike | None = None,
+    volume: int | str | None = None,
+    pre_threshold: float = 3.1,
+    height_control: HeightControl | None = "pcer",
+    alpha: float = 0.05,
+    threshold: float | None = None,
+    confidence_level: float = 0.95,
+    method: Method = "standard",
+    gamma: float = 1.0,
+    random_state: Seed = None,
+    location: LocationKind = "score",
+    two_sided: bool = False,
+    roi_img: ImageLike | None = None,
+    atlas: AtlasLike | None = None,
+    atlas_labels: LabelsLike | None = None,
+) -> PeakResult:
+    """Detect a map's peaks, and bound the height and location of each.
+
+    The intervals and regions allow for each peak having been picked for being high.
+    `mask_img`, `smoothness`, `stat`, `dof` and `residuals` come from the argument,
+    else the header, else the files that SPM, FSL, AFNI, Nilearn or FitLins left
+    beside the map. ``result.sources`` says which.
+
+    Parameters
+    ----------
+    stat_img : path or nibabel image
+        An unthresholded z or t map.
+    mask_img : path or nibabel image, optional
+        The analysis mask. Voxels without data (zero, NaN) are left out of it.
+    smoothness : Smoothness or float, optional
+        The noise's smoothness; a number is an FWHM in mm. If there is no other
+        source it is estimated from the map, with a warning.
+    stat : {"z", "t"}, optional
+    dof : float, optional
+        Degrees of freedom of a t map, whose heights are then noncentralities. A z map
+        with a dof is taken as converted from such a t map; ``math.inf`` prevents that.
+    residuals : 4D image or list of images, optional
+        The model's residuals, for the local smoothness and for the added noise.
+    volume : int or str, optional
+        The index or label of the statistic in an AFNI bucket or 4D file.
+    pre_threshold : float, default=3.1
+        Peaks above this z are candidates (the paper's v).
+    height_control : {"pcer", "fdr", "fwer", None}, default="pcer"
+        The error rate that sets the height threshold: per candidate (the paper's
+        test), false discovery, or family-wise. None needs `threshold`.
+    alpha : float, default=0.05
+        The level of that error rate.
+    threshold : float, optional
+        A fixed height threshold on the z scale (the paper's u), in place of the test.
+        Carve and split apply it to the standardized selection field.
+    confidence_level : float, default=0.95
+        The level of the intervals and regions.
+    method : {"standard", "carve", "split"}, default="standard"
+        Carve and split select on the map plus added noise. They find fewer peaks, and
+        give much shorter intervals to those near the threshold.
+    gamma : float, default=1.0
+        The variance of that noise; 1 is like an even split of the data.
+    random_state : int or NumPy generator, optional
+        Its seed. The one used is kept in ``result.random_state``.
+    location : {"score", "wald"}, default="score"
+        The selective score region, or the paper's ellipsoid, which is too small when
+        the activation is wider than the noise.
+    two_sided : bool, default=False
+        Also find minima, which keep their sign.
+    roi_img : path or nibabel image, optional
+        Search only here. The field still uses the whole mask.
+    atlas : path, nibabel image or Nilearn atlas, optional
+        A label image in the map's space, or what an atlas fetcher returns.
+    atlas_labels : path, DataFrame, dict or list, optional
+        The names of a label image's values.
+
+    Returns
+    -------
+    PeakResult
+
+    Raises
+    ------
+    InputError
+        If an input cannot be used. The message gives the cause and the remedy.
+    """
+    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    study = study_from_map(
+        stat_img, mask_img, smoothness, stat, dof, residuals, volume, roi_img, settings
+    )
+    return _finish(study, settings, names)
+
+
+def infer_peaks_group(
+    subject_imgs: SeriesLike,
+    mask_img: ImageLike | None = None,
+    design_matrix: DesignLike | None = None,
+    contrast: ContrastLike | None = None,
+    *,
+    smoothness: SmoothnessLike | None = None,
+    pre_threshold: float = 3.1,
+    height_control: HeightControl | None = "pcer",
+    alpha: float = 0.05,
+    threshold: float | None = None,
+    confidence_level: float = 0.95,
+    method: Method = "standard",
+    gamma: float = 1.0,
+    random_state: Seed = None,
+    location: LocationKind = "score",
+    two_sided: bool = False,
+    roi_img: ImageLike | None = None,
+    atlas: AtlasLike | None = None,
+    atlas_labels: LabelsLike | None = None,
+) -> PeakResult:
+    """Fit a group model to subject maps, and infer the peaks of its t map.
+
+    The local smoothness comes from the residuals. For a group's mean or a difference
+    of two groups, the table also has Cohen's d with its interval.
+
+    Parameters
+    ----------
+    subject_imgs : list of paths or images, or one 4D image
+        One effect (contrast) map per subject, all on one grid.
+    mask_img : path or nibabel image, optional
+        Voxels that are zero or not finite in any map are left out of it.
+    design_matrix : DataFrame, array or path of a table, optional
+        One row per map, used as it is: no intercept is added. The default is a
+        one-sample test.
+    contrast : str or array, optional
+        A column's name, a linear expression such as ``"patient - control"``, or
+        weights. Needed if the design has several columns.
+
+    The other options are those of `infer_peaks`.
+    """
+    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    study = study_from_group(
+        subject_imgs, mask_img, design_matrix, contrast, smoothness, roi_img, settings
+    )
+    return _finish(study, settings, names)
+
+
+def infer_peaks_glm(
+    model: Any,
+    contrast: ContrastLike | list[ContrastLike] | None = None,
+    *,
+    first_level_contrast: ContrastLike | None = None,
+    smoothness: SmoothnessLike | None = None,
+    pre_threshold: float = 3.1,
+    height_control: HeightControl | None = "pcer",
+    alpha: float = 0.05,
+    threshold: float | None = None,
+    confidence_level: float = 0.95,
+    method: Method = "standard",
+    gamma: float = 1.0,
+    random_state: Seed = None,
+    location: LocationKind = "score",
+    two_sided: bool = False,
+    roi_img: ImageLike | None = None,
+    atlas: AtlasLike | None = None,
+    atlas_labels: LabelsLike | None = None,
+) -> PeakResult:
+    """Infer the peaks of a t contrast of a fitted Nilearn model.
+
+    Parameters
+    ----------
+    model : FirstLevelModel or SecondLevelModel
+        A first-level model must be fitted with ``minimize_memory=False``, so that it
+        keeps its residuals, unless `smoothness` is given.
+    contrast : str or array
+        A column's name, a linear expression or weights; at the first level, also a
+        list with one for each run.
+    first_level_contrast : str or array, optional
+        For a second-level model fitted to first-level models or to a table of maps.
+
+    The other options are those of `infer_peaks`.
+    """
+    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    study = study_from_model(model, contrast, first_level_contrast, smoothness, roi_img, settings)
+    return _finish(study, settings, names)
+
+
+def infer_peaks_array(
+    field: ArrayLike,
+    mask: ArrayLike | None = None,
+    smoothness: SmoothnessLike | None = None,
+    spacing: ArrayLike = 1.0,
+    *,
+    stat: Literal["z", "t"] = "z",
+    dof: float | None = None,
+    residuals: ArrayLike | None = None,
+    pre_threshold: float = 3.1,
+    height_control: HeightControl | None = "pcer",
+    alpha: float = 0.05,
+    threshold: float | None = None,
+    confidence_level: float = 0.95,
+    method: Method = "standard",
+    gamma: float = 1.0,
+    random_state: Seed = None,
+    location: LocationKind = "score",
+    two_sided: bool = False,
+) -> PeakResult:
+    """Infer the peaks of a 1D, 2D or 3D array.
+
+    Parameters
+    ----------
+    field : array
+        Signal plus smooth noise of unit variance, or a t field.
+    mask : array, optional
+        Where to look. The default is every finite value, zeros included.
+    smoothness : Smoothness or float, optional
+        In the units of `spacing`; a number is an FWHM.
+    spacing : float, or one per axis, default=1.0
+        Index i lies at ``i * spacing``. Coordinates that the array lacks are NaN in
+        the table.
+    residuals : array, optional
+        Residual fields, stacked on the last axis.
+
+    The other options are those of `infer_peaks`.
+    """
+    settings = collect_settings(locals())
+    return _finish(
+        study_from_array(field, mask, smoothness, spacing, stat, dof, residuals, settings),
+        settings,
+        None,
+    )
+
+
+def estimate_smoothness(
+    residuals: SeriesLike,
+    mask_img: ImageLike | None,
+    dof: float | None = None,
+    *,
+    local: bool = True,
+) -> Smoothness:
+    """Estimate the noise's smoothness from a model's residuals.
+
+    Parameters
+    ----------
+    residuals : 4D image or list of images
+        They are standardized voxel by voxel, and read one volume at a time.
+    mask_img : path, nibabel image or None
+        With None, every voxel whose residuals vary is used.
+    dof : float, optional
+        The model's residual degrees of freedom. The default is the number of volumes,
+        less one if they sum to zero.
+    local : bool, default=True
+        Estimate a matrix for each voxel, pooled over its neighbourhood, rather than one.
+    """
+    series = Series(residuals, "residual image")
+    mask = np.ones(series.first.shape, bool)
+    if mask_img is not None:
+        mask = Provenance().read_mask(mask_img, "mask", series.first)
+    dof = None if dof is None else check_number("dof", dof, 2)
+    grid = Grid(series.first.affine, mask)
+    fit, dof = summarize(Residuals(series.volumes(), series.count, ""), grid, dof, None)
+    return estimate(fit, grid, dof, local=local)
+
+
+def _open_atlas(atlas: AtlasLike | None, labels: LabelsLike | None) -> Atlas | None:
+    if atlas is None and labels is not None:
+        raise InputError("atlas_labels was given without an atlas. Give the label image too.")
+    return None if atlas is None else Atlas(atlas, labels)
+
+
+def _finish(study: Study, settings: Settings, atlas: Atlas | None) -> PeakResult:
+    record = analyse(study, settings)
+    return PeakResult(record if atlas is None else label(record, atlas))

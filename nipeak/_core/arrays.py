@@ -1,0 +1,89 @@
+"""Array types, and small operations on lattices and stacks of matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Box = tuple[slice, ...]
+
+#: Gradient variance of noise smoothed by a Gaussian kernel of unit FWHM.
+FOUR_LN_2 = 4 * float(np.log(2))
+
+
+def bounding_box(mask: Bools) -> Box:
+    """Return the smallest slices that hold all of a non-empty `mask`."""
+    box = []
+    for axis in range(mask.ndim):
+        others = tuple(other for other in range(mask.ndim) if other != axis)
+        (used,) = np.nonzero(mask.any(axis=others))
+        box.append(slice(int(used[0]), int(used[-1]) + 1))
+    return tuple(box)
+
+
+def overlap(offset: Ints) -> tuple[Box, Box]:
+    """Return slices `a` and `b` such that ``x[b]`` lies at `offset` from ``x[a]``."""
+
+    def side(steps: Ints) -> Box:
+        return tuple(slice(max(-s, 0), -s if s > 0 else None) for s in steps.tolist())
+
+    return side(offset), side(-offset)
+
+
+def flat_strides(shape: tuple[int, ...]) -> Ints:
+    """Return the step in flat C-order index along each axis."""
+    return np.cumprod((1, *shape[:0:-1]))[::-1]
+
+
+def nearest_voxel(points: Floats) -> Ints:
+    """Round (..., d) voxel coordinates to indices."""
+    return np.floor(points + 0.5).astype(np.intp)
+
+
+def lookup(volume: NDArray[Any], points: Floats) -> NDArray[Any]:
+    """Read `volume` at the voxel nearest each (n, d) point; zero off the array."""
+    inside = ((points >= -0.5) & (points < np.array(volume.shape) - 0.5)).all(axis=1)
+    found = np.zeros(len(points), volume.dtype)
+    found[inside] = volume[tuple(nearest_voxel(points[inside]).T)]
+    return found
+
+
+def interior(mask: Bools) -> Bools:
+    """Return the voxels of `mask` whose face neighbours are all in it."""
+    return np.asarray(ndimage.binary_erosion(mask), dtype=bool)
+
+
+def quadratic_form(vectors: Floats, matrix: Floats) -> Floats:
+    """Return v' M v for (..., d) vectors and one (d, d) matrix."""
+    return np.asarray(np.einsum("...i,...i->...", vectors @ matrix, vectors))
+
+
+def determinant(matrices: Floats) -> Floats:
+    """Return determinants of (..., d, d) symmetric matrices, for d up to 3.
+
+    The closed form is many times faster than LAPACK on a matrix per voxel.
+    """
+    m = np.moveaxis(matrices, (-2, -1), (0, 1))
+    if len(m) == 1:
+        return np.asarray(m[0, 0])
+    minor = m[0, 0] * m[1, 1] - m[0, 1] ** 2
+    if len(m) == 2:
+        return np.asarray(minor)
+    cross = 2 * m[0, 1] * m[0, 2] * m[1, 2]
+    return np.asarray(m[2, 2] * minor + cross - m[0, 0] * m[1, 2] ** 2 - m[1, 1] * m[0, 2] ** 2)
+
+
+def positive_definite(matrices: Floats) -> Bools:
+    """Test (..., d, d) symmetric matrices by Sylvester's criterion."""
+    sizes = range(1, matrices.shape[-1] + 1)
+    return np.asarray(np.all([determinant(matrices[..., :k, :k]) > 0 for k in sizes], axis=0))
+
+
+def matrix_power(matrices: Floats, power: float) -> Floats:
+    """Raise (..., d, d) symmetric positive definite matrices to a real power."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * values[..., None, :] ** power) @ vectors.swapaxes(-1, -2))

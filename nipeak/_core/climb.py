@@ -1,0 +1,76 @@
+"""How far the field climbs from a true peak to the observed one.
+
+With gradient g at the true peak and curvature H, the climb is g' H^-1 g / 2.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from .arrays import Floats, lookup, matrix_power
+from .field import Field
+from .peaks import Peaks
+
+# The shell's radius in correlation lengths (1.2 FWHM): clear of a noise bump's top.
+_RADIUS = 2.0
+
+
+def expected_climb(curvature: Floats, gradient_covariance: Floats) -> Floats:
+    """Return the paper's mean shift, tr(H^-1 Lambda) / 2, for (n, d, d) stacks."""
+    return np.asarray(np.einsum("nii->n", np.linalg.solve(curvature, gradient_covariance)) / 2)
+
+
+class Pedestal:
+    """The mean of a field on a shell around each peak, and the climb that implies.
+
+    The very top of a peak always looks narrow, because noise shapes it. The height
+    of the ground around it tells a narrow activation from a wide one.
+
+    Heights are in units of the noise's standard deviation, `noise_sd`.
+    """
+
+    def __init__(
+        self, field: Field, peaks: Peaks, gradient_covariance: Floats, noise_sd: float = 1.0
+    ) -> None:
+        self._ndim = d = field.ndim
+        steps = np.array([step for step in product((-1.0, 0.0, 1.0), repeat=d) if any(step)])
+        shell = _RADIUS * steps / np.linalg.norm(steps, axis=1, keepdims=True)
+        points = peaks.position[:, None] + shell @ matrix_power(gradient_covariance, -0.5)
+        used = lookup(field.mask, points.reshape(-1, d)).reshape(points.shape[:2])
+        values = field.derivatives(points.reshape(-1, d))[0].reshape(used.shape)
+        weights = used / np.maximum(used.sum(axis=1, keepdims=True), 1)
+        correlation = np.exp(-((shell[:, None] - shell) ** 2).sum(axis=-1) / 2)
+        self._top = peaks.height / noise_sd
+        level = peaks.sign * (weights * values).sum(axis=1) / noise_sd
+        self._level = np.where(used.any(axis=1), level, self._top)
+        self._error = np.sqrt(((weights @ correlation) * weights).sum(axis=1))
+
+    def climb(self, gradient_scale: Floats, ceiling: Floats, margin: float = 0.0) -> Floats:
+        """Return the expected climb on a Gaussian bump through the top and the shell.
+
+        The bump's own top is the observed one less the climb, so this is a fixed
+        point, at most `ceiling`. `margin` raises the shell by so many standard errors.
+        """
+        climb = np.zeros(len(self._top))
+        for _ in range(30):
+            top = np.maximum(self._top - climb, 1e-3)
+            share = np.clip((self._level + margin * self._error) / top, 1e-3, 1 - 1e-9)
+            curvature = -2 * top * np.log(share) / _RADIUS**2
+            climb = np.minimum(self._ndim * gradient_scale / (2 * curvature), ceiling)
+        return climb
+
+    def largest_drop(self, observed_climb: Floats, gradient_scale: Floats, level: float) -> Floats:
+        """Return how far below each peak the field can be at its true peak.
+
+        Two bounds, each allowed a third of the error rate; the smaller one rules.
+        The climb is its mean times a chi-square over d. And however flat the
+        signal, it is a difference of two noise values, of variance at most two.
+        """
+        d, rate = self._ndim, (1 - level) / 3
+        flat = np.sqrt(2) * -special.ndtri(rate)
+        wide = self.climb(
+            gradient_scale, np.full(len(self._top), flat), max(special.ndtri(level), 0)
+        )
+        mean = np.maximum(wide, observed_climb * gradient_scale)
+        return np.asarray(np.minimum(mean * special.chdtri(d, rate) / d, flat))

@@ -1,0 +1,125 @@
+"""A masked array as a continuous field: a quintic spline with its derivatives."""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import Polynomial
+from scipy import ndimage
+
+from .arrays import Bools, Floats, Ints, flat_strides
+
+# One row for each layer of voxels added around the mask: the share of the inner
+# slope that carries on, and the factor that fades the layer towards zero.
+_LAYERS = ((0.8, 1.0), (0.5, 1.0), (0.0, 0.95), (0.0, 0.8), (0.0, 0.6), (0.0, 0.4))
+_MARGIN = len(_LAYERS) + 2
+_TAPS = 6
+_CHUNK = 2048
+
+
+def _basis() -> Floats:
+    """Return B-spline weights as polynomials, indexed (derivative, power, tap)."""
+    table = np.zeros((3, _TAPS, _TAPS))
+    for tap in range(_TAPS):
+        piece = Polynomial([0.0])
+        for k in range(_TAPS - tap):
+            piece += (-1) ** k * comb(6, k) * Polynomial([5 - tap - k, 1]) ** 5 / 120
+        for order in range(3):
+            table[order, : _TAPS - order, tap] = piece.deriv(order).coef
+    return table
+
+
+_BASIS = _basis()
+
+
+def extend(values: Floats, mask: Bools) -> Floats:
+    """Pad `values` and continue them smoothly past `mask`, fading to zero.
+
+    A spline through a step at the mask's edge would ring far into the mask. Each
+    new voxel is the mean of damped linear extrapolations along the axes, so the
+    result does not depend on the order or direction of the axes.
+    """
+    known = np.pad(mask, _MARGIN)
+    padded = np.pad(np.where(mask, values, 0.0), _MARGIN)
+    flat, filled = padded.reshape(-1), known.reshape(-1)
+    strides = flat_strides(padded.shape)
+    steps = [*strides, *-strides]
+    for slope, fade in _LAYERS:
+        touching = np.zeros_like(filled)
+        for stride in strides:
+            touching[stride:] |= filled[:-stride]
+            touching[:-stride] |= filled[stride:]
+        layer = np.flatnonzero(touching & ~filled)
+        total, count = np.zeros(len(layer)), np.zeros(len(layer))
+        for step in steps:
+            near = layer + step
+            usable, value = filled[near], flat[near]
+            if slope:
+                far = near + step
+                value = value + slope * (usable & filled[far]) * (value - flat[far])
+            total += value
+            count += usable
+        flat[layer] = fade * total / count
+        filled[layer] = True
+    return padded
+
+
+class Field:
+    """The quintic spline through the in-mask voxels of an array.
+
+    All coordinates are voxel indices. SciPy's ``NdBSpline`` gives the same numbers
+    with one pass for each derivative; here one gather serves all ten.
+    """
+
+    def __init__(self, values: Floats, mask: Bools) -> None:
+        self.mask = mask
+        self.ndim = mask.ndim
+        extended = extend(values, mask)
+        #: The voxel values, with one layer of the extension around them.
+        self.samples = extended[(slice(_MARGIN - 1, 1 - _MARGIN),) * self.ndim].copy()
+        self._coefficients = ndimage.spline_filter(extended, 5, output=extended, mode="mirror")
+
+    @property
+    def values(self) -> Floats:
+        """The voxel values, in the shape of the mask."""
+        return self.samples[(slice(1, -1),) * self.ndim]
+
+    def derivatives(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the value (n,), gradient (n, d) and Hessian (n, d, d) at (n, d) points."""
+        windows = sliding_window_view(self._coefficients, (_TAPS,) * self.ndim)
+        table = np.empty((len(points), 3**self.ndim))
+        for start in range(0, len(points), _CHUNK):
+            chunk = points[start : start + _CHUNK]
+            taps = [self._taps(chunk[:, axis], axis) for axis in range(self.ndim)]
+            block = windows[tuple(first for first, _ in taps)]
+            for _, weights in taps:
+                block = block.reshape(len(chunk), _TAPS, -1).swapaxes(1, 2)
+                block = block @ weights.transpose(1, 2, 0)
+            table[start : start + _CHUNK] = block.reshape(len(chunk), -1)
+        place = flat_strides((3,) * self.ndim)
+        return table[:, 0], table[:, place], table[:, place[:, None] + place]
+
+    def on_lattice(self, axes: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Return the value (...) and gradient (..., d) on a product of coordinates."""
+        matrices, box = [], []
+        for axis, coordinates in enumerate(axes):
+            first, weights = self._taps(coordinates, axis)
+            low, high = first.min(), first.max() + _TAPS
+            matrix = np.zeros((2, high - low, len(first)))
+            rows = (first - low)[:, None] + np.arange(_TAPS)
+            matrix[:, rows, np.arange(len(first))[:, None]] = weights[:2]
+            matrices.append(matrix)
+            box.append(slice(low, high))
+        parts = [self._coefficients[tuple(box)]]
+        for plain, slope in matrices:
+            parts = [part.reshape(len(plain), -1).T for part in parts]
+            parts = [part @ plain for part in parts] + [parts[0] @ slope]
+        shape = [len(coordinates) for coordinates in axes]
+        return parts[0].reshape(shape), np.stack(parts[1:], axis=-1).reshape(*shape, -1)
+
+    def _taps(self, coordinates: Floats, axis: int) -> tuple[Ints, Floats]:
+        """Return each coordinate's first coefficient, and weights (derivative, n, tap)."""
+        position = np.clip(coordinates + _MARGIN, 2, self._coefficients.shape[axis] - 4)
+        cell = position.astype(np.intp)
+        return cell - 2, np.vander(position - cell, _TAPS, increasing=True) @ _BASIS

@@ -1,0 +1,94 @@
+"""A linear model fitted to volumes as they stream past, keeping none of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import InputError
+from .arrays import Bools, Floats
+from .smoothness import ResidualSums
+
+
+def column_space(design: Floats) -> Floats:
+    """Return an orthonormal basis (rows, rank) of a design, whatever its columns' units."""
+    norms = np.linalg.norm(design, axis=0)
+    if not norms.any():
+        return np.empty((len(design), 0))
+    basis, singular, _ = np.linalg.svd(design[:, norms > 0] / norms[norms > 0], full_matrices=False)
+    return np.asarray(basis[:, singular > 1e-9 * singular[0]])
+
+
+def contrast_weights(design: Floats, contrast: Floats) -> Floats:
+    """Return the weight of each row in the contrast's least-squares estimate."""
+    norms = np.linalg.norm(design, axis=0)
+    norms[norms == 0] = 1
+    scaled, target = design / norms, contrast / norms
+    weights = np.linalg.lstsq(scaled.T, target, rcond=1e-9)[0]
+    if (
+        not contrast.any()
+        or np.abs(scaled.T @ weights - target).max() > 1e-6 * np.abs(target).max()
+    ):
+        raise InputError(
+            f"The contrast {contrast.tolist()} cannot be estimated: it is zero, or the design's "
+            "columns are collinear in what it compares. Drop a redundant column or change the contrast."
+        )
+    return np.asarray(weights)
+
+
+def cohens_d_scale(design: Floats, contrast: Floats) -> float | None:
+    """Return Cohen's d per unit of noncentrality, if the contrast defines one.
+
+    It does for the mean of a group and the difference of two groups, in any coding
+    and with any covariates. It does not for a slope.
+    """
+    weights = contrast_weights(design, contrast)
+    _, group = np.unique(design[:, contrast != 0], axis=0, return_inverse=True)
+    members = np.eye(group.max() + 1)[group.ravel()]
+    basis = column_space(design)
+    if not np.allclose(basis @ (basis.T @ members), members, atol=1e-6):
+        return None
+    totals = weights @ members
+    totals = totals[np.abs(totals) > 1e-8 * np.abs(weights).sum()]
+    if len(totals) == 1 or (len(totals) == 2 and abs(totals.sum()) < 1e-6 * abs(totals[0])):
+        return float(np.linalg.norm(weights) / abs(totals[0]))
+    return None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The residuals' sums, the voxels where they vary, and the projections (rank, ...)."""
+
+    sums: ResidualSums
+    valid: Bools
+    projections: Floats
+    mean_share: float
+
+
+def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multipliers: Floats) -> Fit:
+    """Regress an orthonormal `basis` (rows, rank) out of `volumes`, in one pass.
+
+    A voxel that is not finite in some volume is left out. `mean_share` is the mean
+    over voxels of the share of the raw sum of squares that is due to the mean.
+    """
+    sums, valid = ResidualSums(mask.shape), mask.copy()
+    projections, total = np.zeros((basis.shape[1], *mask.shape)), np.zeros(mask.shape)
+    for volume, row, multiplier in zip(volumes, basis, multipliers, strict=True):
+        valid &= np.isfinite(volume)
+        volume = np.where(valid, volume, 0.0)
+        sums.add(volume, multiplier)
+        total += volume
+        for projection, weight in zip(projections, row, strict=True):
+            projection += weight * volume
+    raw = sums.squares.copy()
+    for projection, multiplier in zip(projections, multipliers @ basis, strict=True):
+        sums.add(projection, multiplier, remove=True)
+    valid &= sums.squares > 1e-12 * raw
+    if not valid.any():
+        raise InputError(
+            "No voxel of the mask is finite in every volume and varies between them. "
+            "Check that the volumes differ, and that they cover the mask."
+        )
+    return Fit(
+        sums, valid, projections, float(np.mean(total[valid] ** 2 / raw[valid]) / len(basis))
+    )

@@ -1,0 +1,159 @@
+"""The step in which the standard, carve and split methods differ.
+
+Each says which field selects peaks, which field's peaks are then measured, and how
+the selection bears on those. With added noise w, Y_sel = Y + sqrt(gamma) w and
+Y_inf = Y - w / sqrt(gamma) are independent.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .arrays import FOUR_LN_2, Bools, Floats, matrix_power, nearest_voxel
+from .climb import expected_climb
+from .field import Field
+from .height import HeightModel
+from .peaks import Peaks, find_peaks
+from .student import Student
+
+#: A selected peak's match must lie within two FWHM, here in correlation lengths.
+_MATCH_RADIUS = 2 * float(np.sqrt(FOUR_LN_2))
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Smooth peaks of the inference field, with what the methods need to know of them.
+
+    `climb` is tr(H^-1 Lambda) / 2, and `shift` is the same but for a t map's share.
+    """
+
+    peaks: Peaks
+    selected: Peaks
+    gradient_covariance: Floats
+    climb: Floats
+    shift: Floats
+    threshold: float
+
+
+class Standard:
+    """Select and measure the peaks of the map itself."""
+
+    #: Variance that randomization adds to the inference field.
+    added_variance = 0.0
+
+    def __init__(self, z: Floats, mask: Bools, law: Student | None) -> None:
+        self.law = law
+        self.selection_field = self.inference_field = Field(z, mask)
+
+    def candidates(self, above: float, sign: int) -> Peaks:
+        """Return the peaks of the standardized selection field."""
+        return find_peaks(self.selection_field, above, sign)
+
+    def match(self, selected: Peaks, gradient_covariance: Floats) -> Peaks:
+        """Return the peak of the inference field for each selected peak."""
+        return selected
+
+    def map_value(self, position: Floats) -> Floats:
+        """Return the map's own z at (n, d) positions."""
+        return self.inference_field.derivatives(position)[0]
+
+    def heights(self, found: Measured) -> HeightModel:
+        """Return the law of the measured heights."""
+        cut = np.full(len(found.peaks), found.threshold)
+        return HeightModel(found.peaks.height, found.shift, cut, "hard", law=self.law)
+
+    def second_curvature(self, peaks: Peaks) -> Floats:
+        """Return the last factor of the Wald precision H Lambda^-1 H."""
+        return peaks.curvature
+
+
+class _Randomized(Standard):
+    def __init__(
+        self, z: Floats, mask: Bools, law: Student | None, noise: Floats, gamma: float
+    ) -> None:
+        self.law, self._z, self._gamma = law, z, gamma
+        self._spread, self._sigma = np.sqrt(gamma), np.sqrt(1 + gamma)
+        self.selection_field = Field((z + self._spread * noise) / self._sigma, mask)
+        self.inference_field = Field(z - np.sqrt(self.added_variance) * noise, mask)
+
+    def candidates(self, above: float, sign: int) -> Peaks:
+        return find_peaks(self.selection_field, above, sign, unclipped=self._z)
+
+    def match(self, selected: Peaks, gradient_covariance: Floats) -> Peaks:
+        """Return each selected peak's nearest one, flagged if there is none nearby."""
+        matched = selected[np.arange(len(selected))]
+        for sign in np.unique(selected.sign):
+            (rows,) = np.nonzero((selected.sign == sign) & (selected.flag == ""))
+            if not len(rows):
+                continue
+            position, metric = selected.position[rows], gradient_covariance[rows]
+            near = _neighbourhood(position, metric, self._z.shape)
+            found = find_peaks(self.inference_field, -np.inf, sign, near=near, unclipped=self._z)
+            matched.flag[rows] = "unmatched"
+            if not len(found):
+                continue
+            whiten = matrix_power(metric.mean(axis=0), 0.5)
+            nearest = found[KDTree(found.position @ whiten).query(position @ whiten)[1]]
+            gap = nearest.position - position
+            close = np.einsum("ni,nij,nj->n", gap, metric, gap) <= _MATCH_RADIUS**2
+            for name in ("position", "height", "curvature", "flag"):
+                getattr(matched, name)[rows[close]] = getattr(nearest, name)[close]
+        return matched
+
+
+def _neighbourhood(position: Floats, gradient_covariance: Floats, shape: tuple[int, ...]) -> Bools:
+    reach = 1 + _MATCH_RADIUS * np.sqrt(np.einsum("nii->ni", np.linalg.inv(gradient_covariance)))
+    lows, highs = nearest_voxel(position - reach).clip(0), nearest_voxel(position + reach) + 1
+    near = np.zeros(shape, bool)
+    for low, high in zip(lows, highs, strict=True):
+        near[tuple(map(slice, low, high))] = True
+    return near
+
+
+class Carve(_Randomized):
+    """Select on Y_sel, and measure the nearest peak of the map itself."""
+
+    def heights(self, found: Measured) -> HeightModel:
+        cut = found.threshold * self._sigma - self._gamma * found.climb
+        return HeightModel(found.peaks.height, found.shift, cut, "soft", self._spread, self.law)
+
+    def second_curvature(self, peaks: Peaks) -> Floats:
+        """Return the curvature of Y_inf, which is Y + (Y - Y_sel) / gamma."""
+        hessian = self.selection_field.derivatives(peaks.position)[2]
+        selection = -self._sigma * peaks.sign[:, None, None] * hessian
+        return np.asarray(peaks.curvature + (peaks.curvature - selection) / self._gamma)
+
+
+class Split(_Randomized):
+    """Select on Y_sel, and measure the nearest peak of Y_inf."""
+
+    def __init__(
+        self, z: Floats, mask: Bools, law: Student | None, noise: Floats, gamma: float
+    ) -> None:
+        self.added_variance = 1 / gamma
+        super().__init__(z, mask, law, noise, gamma)
+
+    def map_value(self, position: Floats) -> Floats:
+        selection = self._sigma * self.selection_field.derivatives(position)[0]
+        return np.asarray(
+            (selection + self._gamma * super().map_value(position)) / (1 + self._gamma)
+        )
+
+    def heights(self, found: Measured) -> HeightModel:
+        """Return the law of the map at the true peak, given Y_sel there.
+
+        For a z map Y_sel cancels, leaving Psi((y - mu - tau^2 s) / tau). A converted
+        t map has less than unit variance on signal, so there it does not.
+        """
+        scale = 1.0
+        if self.law is not None:
+            z = found.peaks.sign * self.map_value(found.peaks.position)
+            scale = self.law.gradient_scale(z, self.law.to_t(z))
+        inference = found.peaks.height - (scale + self.added_variance) * found.shift
+        climb = expected_climb(found.selected.curvature, found.gradient_covariance)
+        selection = self._sigma * (found.selected.height - np.minimum(climb, 1.0))
+        observed = (selection + self._gamma * inference) / (1 + self._gamma)
+        return HeightModel(
+            observed, np.zeros_like(observed), selection, "given", self._spread, self.law
+        )

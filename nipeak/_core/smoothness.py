@@ -1,0 +1,140 @@
+"""Estimate the noise's gradient covariance (Lambda) from neighbour correlations.
+
+For a Gaussian autocorrelation, h' Lambda h = -2 log rho(h) at every offset h, so
+the estimates have none of the bias of finite differences on a coarse lattice.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._errors import InputError
+from .arrays import FOUR_LN_2, Bools, Floats, Ints, overlap, positive_definite
+
+# Residual df times resels in a pooling window; the estimate's error is then near 10%.
+_POOLED_SAMPLE = 200
+_LEAST_CORRELATION = 0.02
+
+
+def _offsets(d: int) -> Ints:
+    """Return the axes' unit steps, then the sum and difference of each pair."""
+    unit = np.eye(d, dtype=int)
+    diagonals = [unit[i] + sign * unit[j] for i, j in combinations(range(d), 2) for sign in (1, -1)]
+    return np.array([*unit, *diagonals])
+
+
+def _from_correlations(correlations: Floats, d: int) -> Floats:
+    """Return Lambda (..., d, d) from correlations (offset, ...); NaN is 'no pairs'."""
+    roughness = -2 * np.log(np.clip(correlations, _LEAST_CORRELATION, 1 - 1e-9))
+    matrix = np.empty((*roughness.shape[1:], d, d), roughness.dtype)
+    for i in range(d):
+        matrix[..., i, i] = roughness[i]
+    for k, (i, j) in enumerate(combinations(range(d), 2)):
+        cross = np.nan_to_num(roughness[d + 2 * k] - roughness[d + 2 * k + 1]) / 4
+        matrix[..., i, j] = matrix[..., j, i] = cross
+    return matrix
+
+
+def _overall(correlations: Floats, d: int) -> Floats:
+    if np.isnan(correlations[:d]).any():
+        raise InputError(
+            "The mask has no neighbouring voxels along one axis, so smoothness cannot be "
+            "estimated. Use a larger mask, or give the smoothness."
+        )
+    matrix = _from_correlations(correlations, d)
+    return matrix if positive_definite(matrix) else np.diag(np.diag(matrix))
+
+
+def _mean(values: Floats) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def from_map(z: Floats, mask: Bools) -> Floats:
+    """Estimate one Lambda from a z map alone, erring on the rough side.
+
+    Signal adds to the differences between neighbours, which makes the noise look
+    rougher. Dividing by the map's own variance would hide that and make it look too
+    smooth, so the variance is taken as one unless the map's is lower still.
+    """
+    variance = min(float(z[mask].var()), 1.0)
+    halves = [
+        _mean((z[a] - z[b])[mask[a] & mask[b]] ** 2) / 2 for a, b in map(overlap, _offsets(z.ndim))
+    ]
+    return _overall(1 - np.array(halves) / variance, z.ndim)
+
+
+class ResidualSums:
+    """Running sums over residual volumes: all that inference needs of them."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.squares = np.zeros(shape)
+        self._weighted = np.zeros(shape)
+        self._pairs = [overlap(offset) for offset in _offsets(len(shape))]
+        self._products = [np.zeros_like(self.squares[a]) for a, _ in self._pairs]
+
+    def add(self, volume: Floats, multiplier: float, *, remove: bool = False) -> None:
+        """Count one finite volume in, with its weight in `noise`.
+
+        Sums are the same in any orthonormal basis of the volumes. So adding raw
+        volumes, then removing their projections on a design, leaves the residuals'.
+        """
+        signed = -volume if remove else volume
+        self.squares += signed * volume
+        if multiplier:
+            self._weighted += multiplier * signed
+        for total, (a, b) in zip(self._products, self._pairs, strict=True):
+            total += signed[a] * volume[b]
+
+    def noise(self, mask: Bools) -> Floats:
+        """Return the multiplier sum of standardized residuals.
+
+        With standard normal multipliers it has variance one at every voxel, and the
+        residuals' correlation between voxels.
+        """
+        return self._weighted * self._inverse_norm(mask)
+
+    def gradient_covariance(self, mask: Bools, dof: float, *, local: bool) -> Floats:
+        """Return Lambda in voxel units: (d, d), or (*shape, d, d) if `local`."""
+        d, scale = mask.ndim, self._inverse_norm(mask)
+        samples = [
+            p * scale[a] * scale[b] for p, (a, b) in zip(self._products, self._pairs, strict=True)
+        ]
+        valid = [mask[a] & mask[b] for a, b in self._pairs]
+        means = np.array([_mean(r[ok]) for r, ok in zip(samples, valid, strict=True)])
+        overall = _overall(_unbias(means, dof), d)
+        if not local:
+            return overall
+
+        window = max(
+            (_POOLED_SAMPLE / dof) ** (1 / d) / np.sqrt(4 * np.pi), 1 / np.sqrt(2 * FOUR_LN_2)
+        )
+        sigma = np.minimum(window * np.sqrt(FOUR_LN_2 / np.diag(overall)), mask.shape)
+        pooled = []
+        for sample, ok, (a, b), mean in zip(samples, valid, self._pairs, means, strict=True):
+            both = np.zeros((2, *mask.shape), np.float32)
+            for end in (a, b):
+                both[0][end] += sample
+                both[1][end] += ok
+            total, weight = ndimage.gaussian_filter(both, (0, *sigma), mode="constant", truncate=3)
+            # A small prior weight settles voxels with few neighbours in the mask.
+            pooled.append(_unbias((total[mask] + 0.02 * mean) / (weight[mask] + 0.02), dof))
+        matrices = _from_correlations(np.array(pooled), d)
+        matrices[~positive_definite(matrices)] = overall
+        everywhere = np.tile(overall, (*mask.shape, 1, 1))
+        everywhere[mask] = matrices
+        return everywhere
+
+    def _inverse_norm(self, mask: Bools) -> Floats:
+        return np.asarray(mask / np.sqrt(np.where(mask, self.squares, 1.0)))
+
+
+def _unbias(mean_correlation: Floats, dof: float) -> Floats:
+    """Return the correlation whose sample value, with `dof` df, has this mean."""
+    true = np.cos(np.linspace(np.pi / 2, 0, 400))
+    if dof > 150:  # the series overflows, and its first term is exact to 1e-5
+        expected = true * (1 - (1 - true**2) / (2 * dof))
+    else:
+        series = special.hyp2f1(0.5, 0.5, dof / 2 + 1, true**2)
+        expected = true * series / series[-1]
+    return np.asarray(np.interp(mean_correlation, expected, true))

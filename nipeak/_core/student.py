@@ -1,0 +1,100 @@
+"""A t field seen on the z scale: the conversion, and the laws that inference needs.
+
+Write T = (mu + e) / S, with e standard normal and dof * S**2 chi-square. The
+noncentrality mu is the true height.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from .arrays import Floats
+
+_LARGEST_T = 1e30
+
+
+def _log_tail(t: Floats, dof: float) -> Floats:
+    """Return log P(T > t) for t >= 0, beyond the point where the tail underflows."""
+    tail = special.stdtr(dof, -t)
+    far = tail < 1e-200
+    log_tail = np.log(np.where(far, 1.0, tail))
+    # Tail over density is an integral against exp(-w) of a nearly constant function.
+    nodes, weights = special.roots_laguerre(24)
+    log_x = -np.log1p(t[far] ** 2 / dof)
+    integral = (-np.expm1(log_x[:, None] - 2 * nodes / dof)) ** -0.5 @ weights
+    log_tail[far] = dof / 2 * log_x + np.log(integral / dof) - special.betaln(dof / 2, 0.5)
+    return np.asarray(log_tail)
+
+
+class Student:
+    """Student's t with `dof` degrees of freedom. Build it with `student`."""
+
+    def __init__(self, dof: float) -> None:
+        self.dof = dof
+        stretched = np.concatenate(
+            [np.arange(0, 8, 0.01), np.arange(8, np.arcsinh(_LARGEST_T), 0.1)]
+        )
+        z = -special.ndtri_exp(_log_tail(np.sinh(stretched), dof))
+        z[0] = 0.0
+        self._to_z = CubicSpline(stretched, z)
+        self._from_z = CubicSpline(z, stretched)
+        self._largest_z = z[-1]
+
+    def to_z(self, t: ArrayLike) -> Floats:
+        """Return the z with the same tail probability as `t`."""
+        size = np.minimum(np.abs(t), _LARGEST_T)
+        return np.asarray(np.sign(t) * self._to_z(np.arcsinh(size)))
+
+    def to_t(self, z: ArrayLike) -> Floats:
+        """Invert `to_z`."""
+        size = np.minimum(np.abs(z), self._largest_z)
+        return np.asarray(np.sign(z) * np.sinh(self._from_z(size)))
+
+    def log_likelihood_ratio(self, z: Floats, height: Floats) -> Floats:
+        """Return the log density of `z` at noncentrality `height` over that at zero."""
+        tilt = self._tilt(self.to_t(z), height)
+        ratio = self._log_moment(tilt) - self._log_moment(np.zeros(()))
+        return np.asarray(ratio - height**2 / 2)
+
+    def gradient_scale(self, z: Floats, height: Floats | float) -> Floats:
+        """Return the factor on Lambda in the z field's gradient at a true peak.
+
+        Given T and S, the gradient of T has covariance Lambda (1 + T**2 / dof) / S**2.
+        S is unseen, and is set to its mode given T and the noncentrality `height`:
+        a T far above the noncentrality owes part of its size to a small S.
+        """
+        size = np.minimum(np.abs(z), self._largest_z)
+        t = self.to_t(z)
+        dt_dz = np.hypot(1, t) * self._from_z(size, 1)
+        variance = self._mode(self._tilt(t, height)) ** 2 / (t**2 + self.dof + 1)
+        return np.asarray((1 + t**2 / self.dof) / dt_dz**2 / variance)
+
+    def _tilt(self, t: Floats, height: Floats | float) -> Floats:
+        return np.asarray(height * t / np.sqrt(t**2 + self.dof))
+
+    def _mode(self, tilt: Floats) -> Floats:
+        """Return the x that maximizes x**(dof + 1) exp(tilt x - x**2 / 2)."""
+        return np.asarray(
+            np.sqrt(self.dof + 1) * np.exp(np.arcsinh(tilt / np.sqrt(4 * self.dof + 4)))
+        )
+
+    def _log_moment(self, tilt: Floats) -> Floats:
+        """Return log of the integral of x**dof exp(tilt x - x**2 / 2), up to a constant.
+
+        This is Laplace's method in log x with its first correction. Unlike SciPy's
+        noncentral t, it stays finite however far out it is asked.
+        """
+        n, x = self.dof + 1, self._mode(tilt)
+        square = x**2
+        second, third, fourth = square + n, 3 * square + n, 7 * square + n
+        correction = 5 * third**2 / (24 * second**3) - fourth / (8 * second**2)
+        return np.asarray(n * np.log(x) + square / 2 - np.log(second) / 2 + correction)
+
+
+@lru_cache(maxsize=16)
+def student(dof: float) -> Student:
+    """Return the shared `Student` for `dof`."""
+    return Student(dof)

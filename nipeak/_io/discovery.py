@@ -1,0 +1,27 @@
+"""Ask each package's reader about a map, the most trustworthy first."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from .afni import Afni
+from .bids import Bids
+from .fsl import Fsl
+from .images import Image
+from .nifti import Nifti
+from .package import Package
+from .spm import Spm
+
+T = TypeVar("T")
+
+
+class Discovery:
+    """What the header of a map, and the files beside it, say about it."""
+
+    def __init__(self, image: Image, volume: int | str | None = None) -> None:
+        afni = Afni(image, volume)
+        self.volume = afni.volume
+        self._readers = (afni, Spm(image), Fsl(image), Bids(image), Nifti(image))
+
+    def first(self, question: Callable[[Package], T | None]) -> T | None:
+        """Return the first reader's answer that is not None."""
+        return next((answer for answer in map(question, self._readers) if answer is not None), None)

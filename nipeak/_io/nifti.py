@@ -1,0 +1,45 @@
+"""What a NIfTI header says of its statistic."""
+
+from nibabel.nifti1 import Nifti1Header
+
+from .package import Found, Package
+
+_T_TEST, _Z_SCORE = 3, 5
+_INTENTS = {
+    _T_TEST: "t",
+    _Z_SCORE: "z",
+    2: "a correlation map",
+    4: "an F map",
+    6: "a chi-square map",
+    22: "a map of p values",
+    23: "a map of log p values",
+    24: "a map of log p values",
+    1002: "a label image",
+}
+_NILEARN = {
+    "z_score": "z",
+    "p_value": "a map of p values",
+    "effect_size": "a map of effect estimates",
+    "effect_variance": "a variance map",
+}
+
+
+class Nifti(Package):
+    """The intent fields, and the description that Nilearn's models write."""
+
+    def _intent(self) -> int:
+        header = self.image.nibabel.header
+        return int(header["intent_code"]) if isinstance(header, Nifti1Header) else 0
+
+    def stat(self) -> Found[str] | None:
+        if self._intent() in _INTENTS:
+            return Found(_INTENTS[self._intent()], "the header's intent code")
+        output, found, _ = self.image.description.partition(" of contrast")
+        if found and output in _NILEARN:
+            return Found(_NILEARN[output], "Nilearn's description in the header")
+        return None
+
+    def dof(self) -> Found[float] | None:
+        if self._intent() == _T_TEST and (dof := float(self.image.nibabel.header["intent_p1"])) > 0:
+            return Found(dof, "the header's intent parameter")
+        return None

@@ -1,0 +1,67 @@
+"""What an analysis package's reader can tell about a map."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
+
+from .._core.arrays import Floats
+from .images import Image
+
+T = TypeVar("T")
+
+_SUFFIXES = (".nii.gz", ".nii", ".img", ".img.gz")
+
+
+@dataclass(frozen=True)
+class Found(Generic[T]):
+    """A value, and where it came from in words."""
+
+    value: T
+    source: str
+
+
+class ResidualFiles(NamedTuple):
+    """Residual images, and a design that must still be regressed out of them."""
+
+    paths: list[Path]
+    leftover: Floats | None = None
+
+
+class Package:
+    """A reader that knows nothing; each package's reader overrides what it knows.
+
+    Each method is called only if the user did not give that value, so an argument
+    gets past a damaged file.
+    """
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+
+    def stat(self) -> Found[str] | None:
+        """Return "z", "t", or a noun phrase for any other kind of image."""
+        return None
+
+    def dof(self) -> Found[float] | None:
+        """Return the degrees of freedom of the t map, or of the one behind a z map."""
+        return None
+
+    def mask(self) -> Path | None:
+        """Return the analysis mask."""
+        return None
+
+    def residuals(self) -> ResidualFiles | None:
+        """Return the model's residuals."""
+        return None
+
+    def fwhm_voxels(self) -> Found[Floats] | None:
+        """Return the noise's FWHM in voxels: (3,), or (*shape, 1) if local."""
+        return None
+
+
+def find_image(folders: Iterable[Path], *stems: str) -> Path | None:
+    """Return the first image file with one of these names."""
+    paths = (
+        folder / (stem + suffix) for folder in folders for stem in stems for suffix in _SUFFIXES
+    )
+    return next((path for path in paths if path.is_file()), None)

@@ -1,0 +1,47 @@
+"""Everything a result holds, for the code that shows and stores it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ._core.arrays import Floats
+from ._core.location import Location
+from ._core.settings import Settings
+from ._grid import Grid
+from ._smoothness import Smoothness
+
+
+@dataclass(frozen=True)
+class Record:
+    """The contents of a `PeakResult`.
+
+    `locations` has the region of each row of `table`, in the core voxels of `grid`.
+    `values` is the map in its own voxels and units, zero outside the mask. `shares`
+    has each row's share of each atlas structure, if there is an atlas.
+    """
+
+    table: pd.DataFrame
+    candidates: pd.DataFrame
+    locations: list[Location]
+    grid: Grid
+    values: Floats
+    smoothness: Smoothness
+    settings: Settings
+    threshold: float
+    stat_threshold: float
+    stat: str
+    dof: float | None
+    title: str
+    sources: dict[str, str]
+    inputs: list[dict[str, str]]
+    warnings: list[str]
+    versions: dict[str, str]
+    shares: list[dict[str, float]] | None = None
+
+    def region_points(self, row: int) -> Floats:
+        """Return (n, world axes) points spread evenly through a row's region."""
+        return self.grid.to_world(self.locations[row].sample())
+
+    def peak_points(self) -> Floats:
+        """Return each row's world coordinates."""
+        return self.table[["x", "y", "z"][: self.grid.world_ndim]].to_numpy(dtype=float)

@@ -1,0 +1,182 @@
+"""The noise's smoothness, as users give it and read it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from nibabel.nifti1 import Nifti1Image
+from numpy.typing import ArrayLike
+
+from ._core.arrays import FOUR_LN_2, Floats, determinant, positive_definite
+from ._errors import InputError
+from ._grid import Grid, transform_forms, voxel_sizes
+from ._io.images import make_image, same_affine
+
+
+def _numbers(name: str, value: ArrayLike) -> Floats:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, but got {value!r}.") from None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Smoothness:
+    """The covariance of the noise's gradient (the paper's Lambda).
+
+    Make one with `from_fwhm`, `from_gradient_covariance` or
+    `nipeak.estimate_smoothness`.
+    """
+
+    __module__ = "nipeak"
+
+    # Widths (0-d if isotropic) until the grid is known, and then always a matrix.
+    _fwhm: Floats
+    _matrix: Floats | None = None
+    _affine: Floats | None = None
+
+    @classmethod
+    def from_fwhm(cls, fwhm: ArrayLike) -> Self:
+        """Describe noise smoothed by a Gaussian kernel.
+
+        Parameters
+        ----------
+        fwhm : float, or one float per voxel axis
+            The kernel's full width at half maximum, in mm. It is the width of the
+            noise as it ended up, which exceeds the smoothing that you applied.
+            AFNI's ACF width is sqrt(2) times this one.
+        """
+        widths = _numbers("fwhm", fwhm)
+        if (
+            widths.ndim > 1
+            or not 1 <= widths.size <= 3
+            or not (np.isfinite(widths) & (widths > 0)).all()
+        ):
+            raise InputError(
+                f"fwhm must be a positive width in mm, or one per axis, but got {fwhm!r}."
+            )
+        return cls(widths.reshape(()) if widths.size == 1 else widths)
+
+    @classmethod
+    def from_gradient_covariance(cls, matrix: ArrayLike) -> Self:
+        """Give Lambda itself, along world axes and per mm squared.
+
+        Parameters
+        ----------
+        matrix : (d, d) or (*map_shape, d, d) array
+            One symmetric positive definite matrix, or one for each voxel. What lies
+            outside the mask is ignored.
+        """
+        values = _numbers("The gradient covariance", matrix)
+        d = values.shape[-1] if values.ndim else 0
+        if not 1 <= d <= 3 or values.shape[-2:] != (d, d) or values.ndim not in (2, d + 2):
+            raise InputError(
+                "The gradient covariance must have shape (d, d), or the map's shape followed "
+                f"by (d, d), but has shape {values.shape}."
+            )
+        usable = _usable(values)
+        if not usable.any():
+            raise InputError(
+                "The gradient covariance is not symmetric positive definite. For a Gaussian "
+                "kernel it is diagonal, with 4 ln 2 / FWHM**2; or use Smoothness.from_fwhm."
+            )
+        return cls(np.sqrt(FOUR_LN_2 / np.diag(values[usable].mean(axis=0))), values)
+
+    @property
+    def fwhm(self) -> Floats:
+        """Width in mm along each voxel axis; of the mean matrix, if it varies.
+
+        A matrix that is not yet part of a result has only world axes to go by.
+        """
+        return np.full(3, self._fwhm) if self._fwhm.ndim == 0 else self._fwhm.copy()
+
+    @property
+    def gradient_covariance(self) -> Floats:
+        """Lambda along world axes, per mm squared: (d, d), or (*map_shape, d, d)."""
+        matrix = np.diag(FOUR_LN_2 / self.fwhm**2) if self._matrix is None else self._matrix.view()
+        matrix.flags.writeable = False
+        return matrix
+
+    @property
+    def is_local(self) -> bool:
+        """Whether there is a matrix for each voxel."""
+        return self._matrix is not None and self._matrix.ndim > 2
+
+    def fwhm_img(self) -> Nifti1Image:
+        """Return an image of the local FWHM in mm (geometric mean), zero off the mask."""
+        if not self.is_local or self._affine is None:
+            raise InputError(
+                "Only a local smoothness on a known grid has an image. Estimate it from "
+                "residuals, or read the single width from .fwhm."
+            )
+        axes = self._affine[:-1, :-1] / voxel_sizes(self._affine)
+        axes = axes[:, np.isfinite(self._fwhm)]
+        roughness = np.nan_to_num(determinant(transform_forms(self.gradient_covariance, axes)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            width = np.sqrt(FOUR_LN_2) * roughness ** (-0.5 / axes.shape[1])
+        return make_image(np.where(roughness > 0, width, 0).astype(np.float32), self._affine)
+
+    def __repr__(self) -> str:
+        widths = ", ".join(f"{width:.2f}" for width in self.fwhm)
+        return f"Smoothness(fwhm=({widths}){', local' if self.is_local else ''})"
+
+
+def _usable(matrices: Floats) -> np.ndarray:
+    with np.errstate(invalid="ignore", over="ignore"):
+        skew = np.abs(matrices - matrices.swapaxes(-1, -2)).max(axis=(-2, -1))
+        size = np.einsum("...ii->...", matrices)
+        return np.asarray(np.isfinite(size) & (skew <= 1e-5 * size) & positive_definite(matrices))
+
+
+def from_core(matrices: Floats, grid: Grid) -> Smoothness:
+    """Wrap an estimate of Lambda in core voxels, (d, d) or one per voxel."""
+    if matrices.ndim == 2:
+        return _on_grid(grid.form_to_world(matrices), matrices, grid)
+    world = grid.form_to_world(matrices).astype(np.float32)
+    world[~grid.mask] = np.nan
+    return _on_grid(grid.to_image(world, np.nan), matrices[grid.mask].mean(axis=0), grid)
+
+
+def _on_grid(world: Floats, typical: Floats, grid: Grid) -> Smoothness:
+    """Make a smoothness whose widths are those of `typical`, in core voxel units."""
+    widths = np.full(grid.world_ndim, np.nan)
+    widths[grid.image_axes] = np.sqrt(FOUR_LN_2 / np.diag(typical))
+    return Smoothness(widths * voxel_sizes(grid.affine), world, grid.affine)
+
+
+def to_core(smoothness: Smoothness | ArrayLike, grid: Grid) -> tuple[Smoothness, Floats]:
+    """Return `smoothness` tied to `grid`, and its Lambda in core voxel units."""
+    if not isinstance(smoothness, Smoothness):
+        smoothness = Smoothness.from_fwhm(smoothness)
+    n, widths, world = grid.world_ndim, smoothness._fwhm, smoothness._matrix
+    if widths.ndim and len(widths) != n:
+        raise InputError(
+            f"The smoothness has {len(widths)} axes but the map has {n}. Give one width per axis."
+        )
+    if world is None:
+        world = np.eye(n) * FOUR_LN_2 / widths**2
+        if widths.ndim:
+            world = transform_forms(
+                world, np.linalg.inv(grid.affine[:n, :n] / voxel_sizes(grid.affine))
+            )
+    if world.ndim == 2:
+        core = transform_forms(world, grid.basis)
+        return _on_grid(world, core, grid), core
+
+    elsewhere = smoothness._affine is not None and not same_affine(smoothness._affine, grid.affine)
+    if world.shape[:-2] != grid.image_mask.shape or elsewhere:
+        raise InputError(
+            f"The local smoothness is on another grid (shape {world.shape[:-2]}) than the map "
+            f"(shape {grid.image_mask.shape}). Estimate it from residuals on the map's grid."
+        )
+    inside = grid.to_core(world)[grid.mask].astype(float)
+    if unusable := np.count_nonzero(~_usable(inside)):
+        raise InputError(
+            f"The gradient covariance is missing or not symmetric positive definite at "
+            f"{unusable} voxels of the mask. Mend them, or use the mask it was estimated in."
+        )
+    inside = transform_forms(inside, grid.basis)
+    typical = inside.mean(axis=0)
+    core = np.tile(typical, (*grid.mask.shape, 1, 1))
+    core[grid.mask] = inside
+    return _on_grid(world, typical, grid), core

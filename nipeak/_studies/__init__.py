@@ -1,0 +1,1 @@
+"""Turn each kind of input into one `Study`, ready for inference."""

@@ -1,0 +1,165 @@
+"""A study from a statistic map, its header and the files beside it."""
+
+import numpy as np
+
+from .._core.arrays import FOUR_LN_2, Bools, Floats
+from .._core.settings import Settings, check_choice
+from .._errors import InputError
+from .._grid import transform_forms, voxel_sizes
+from .._io.discovery import Discovery
+from .._io.images import Image, ImageLike, Series, SeriesLike
+from .._io.masks import has_data
+from .._io.package import Found
+from .._io.plausibility import check_statistic
+from .._smoothness import Smoothness
+from .residuals import Residuals, needs_residuals, use_residuals
+from .study import Provenance, SmoothnessLike, Study, check_dof
+
+
+def study_from_map(
+    stat_img: ImageLike,
+    mask_img: ImageLike | None,
+    smoothness: SmoothnessLike | None,
+    stat: str | None,
+    dof: float | None,
+    residuals: SeriesLike | None,
+    volume: int | str | None,
+    roi_img: ImageLike | None,
+    settings: Settings,
+) -> Study:
+    """Take each value from its argument, else the header, else the files beside the map."""
+    check_choice("stat", stat, ("z", "t", None))
+    image = Image(stat_img, "statistic map")
+    found, provenance = Discovery(image, volume), Provenance()
+    said = found.first(lambda package: package.stat())
+    if stat is None and said and said.value not in ("z", "t"):
+        raise InputError(
+            f"The {image.label} is {said.value}, according to {said.source}. "
+            "Give the unthresholded z or t map of one contrast."
+        )
+    values = image.read(found.volume.value if found.volume else None)
+    provenance.inputs += image.checksums()
+    if found.volume:
+        provenance.sources["volume"] = found.volume.source
+    mask = _mask(image, values, mask_img, found, provenance)
+    stat = _stat(image, stat, said, provenance)
+    dof = _dof(image, stat, dof, found if said is None or said.value == stat else None, provenance)
+
+    study = Study(
+        values,
+        image.affine,
+        mask,
+        stat,
+        dof,
+        smoothness,
+        provenance,
+        image.path.name if image.path else "",
+    )
+    if roi_img is not None:
+        study.roi = provenance.read_mask(roi_img, "region of interest", image)
+    if needs_residuals(study, settings):
+        _read_residuals(study, image, residuals, found, settings)
+    if study.smoothness is None and (widths := found.first(lambda package: package.fwhm_voxels())):
+        study.smoothness = _from_voxel_widths(widths.value, image.affine)
+        provenance.sources["smoothness"] = widths.source
+    return study
+
+
+def _mask(
+    image: Image,
+    values: Floats,
+    mask_img: ImageLike | None,
+    found: Discovery,
+    provenance: Provenance,
+) -> Bools:
+    source = "argument"
+    if mask_img is None:
+        mask_img = found.first(lambda package: package.mask())
+        source = (
+            f"{mask_img.name}, found with the map"
+            if mask_img
+            else "the map's finite, non-zero voxels"
+        )
+    within = None if mask_img is None else provenance.read_mask(mask_img, "mask", image)
+    data = has_data(values, within)
+    if within is not None and not data.any() and has_data(values).any():
+        raise InputError(
+            f"The mask misses the {image.label}: none of its voxels hold data. "
+            "Check that the two are in the same space."
+        )
+    blank = int(
+        (values.size if within is None else np.count_nonzero(within)) - np.count_nonzero(data)
+    )
+    check_statistic(values, data, blank, image.label)
+    if within is not None and blank:
+        source += f", less {blank:,} voxel(s) without data"
+    provenance.sources["mask"] = source
+    return data
+
+
+def _stat(image: Image, stat: str | None, said: Found[str] | None, provenance: Provenance) -> str:
+    if stat is None:
+        if said is None:
+            raise InputError(
+                f"Nothing in the header or name of the {image.label} says whether it is a z or a t "
+                "map. Give stat='z' (--stat z), or stat='t' with dof (--stat t --dof N)."
+            )
+        provenance.sources["stat"] = said.source
+        return said.value
+    provenance.sources["stat"] = "argument"
+    if said and said.value != stat:
+        provenance.sources["stat"] += f", although {said.source} says that it is {said.value}"
+        if said.value not in ("z", "t"):
+            provenance.cautions.warn(
+                f"The map is read as {stat}, as asked, but {said.source} says that it is "
+                f"{said.value}. If that is so, these results mean nothing."
+            )
+    return stat
+
+
+def _dof(
+    image: Image, stat: str, dof: float | None, found: Discovery | None, provenance: Provenance
+) -> float | None:
+    said = (
+        Found(dof, "argument")
+        if dof is not None
+        else found and found.first(lambda package: package.dof())
+    )
+    if not said:
+        if stat == "t":
+            raise InputError(
+                f"The {image.label} is a t map, but neither its header nor the files beside it give "
+                "its degrees of freedom. Give dof (--dof N), the model's residual df."
+            )
+        return None
+    provenance.sources["dof"] = said.source
+    return check_dof(said.value, said.source)
+
+
+def _read_residuals(
+    study: Study, image: Image, given: SeriesLike | None, found: Discovery, settings: Settings
+) -> None:
+    leftover = None
+    if given is None:
+        files = found.first(lambda package: package.residuals())
+        if files is None:
+            return
+        given, leftover = files
+    series = Series(given, "residual image")
+    if not series.first.on_grid_of(image):
+        raise InputError(
+            f"The {series.first.label} is on a different grid from the {image.label}. Give the "
+            "residuals of the map's own model, or give the smoothness instead."
+        )
+    source = f"{series.count} residual volumes"
+    if series.first.path:
+        source += f" ({series.first.name}{' and others' if len(series.images) > 1 else ''})"
+    use_residuals(study, Residuals(series.volumes(), series.count, source, leftover), settings)
+    study.provenance.inputs += series.checksums()
+
+
+def _from_voxel_widths(widths: Floats, affine: Floats) -> Smoothness:
+    if widths.ndim == 1:
+        return Smoothness.from_fwhm(widths * voxel_sizes(affine))
+    unit = transform_forms(np.eye(3), np.linalg.inv(affine[:3, :3]))
+    return Smoothness.from_gradient_covariance(FOUR_LN_2 / widths[..., None] ** 2 * unit)

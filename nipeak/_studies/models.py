@@ -1,0 +1,162 @@
+"""A study from one of Nilearn's fitted models, through public attributes only."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from nibabel.spatialimages import SpatialImage
+
+from .._core.arrays import Bools, Floats
+from .._core.linear_model import contrast_weights
+from .._core.settings import Settings
+from .._errors import InputError
+from .._io.design import ContrastLike, contrast_vector
+from .._io.images import Image, ImageLike, array_checksum
+from .group import study_from_group
+from .residuals import Residuals, use_residuals
+from .study import Provenance, SmoothnessLike, Study, check_dof
+
+
+def study_from_model(
+    model: Any,
+    contrast: Any,
+    first_level_contrast: ContrastLike | None,
+    smoothness: SmoothnessLike | None,
+    roi_img: ImageLike | None,
+    settings: Settings,
+) -> Study:
+    """Build the study of a t contrast, leaving the model as it was."""
+    from nilearn.glm.first_level import FirstLevelModel
+    from nilearn.glm.second_level import SecondLevelModel
+
+    if not isinstance(model, FirstLevelModel | SecondLevelModel):
+        raise InputError(
+            f"model must be a fitted FirstLevelModel or SecondLevelModel, but got {type(model).__name__}. "
+            "For a statistic map, use infer_peaks."
+        )
+    first_level = isinstance(model, FirstLevelModel)
+    if getattr(model, "results_" if first_level else "second_level_input_", None) is None:
+        raise InputError("The model has not been fitted. Call its fit method first.")
+    if not isinstance(model.mask_img_, SpatialImage):
+        raise InputError("The model was fitted to surface data. Fit it to volumes.")
+    if first_level:
+        return _first_level(model, contrast, smoothness, roi_img, settings)
+
+    # The masker smooths the maps as the model does. Nilearn's `residuals_` can be stale.
+    masker = copy.copy(model.masker_)
+    maps = masker.inverse_transform(masker.transform(_effect_maps(model, first_level_contrast)))
+    study = study_from_group(
+        maps, model.mask_img_, model.design_matrix_, contrast, smoothness, roi_img, settings
+    )
+    study.provenance.sources["mask"] = "the model's mask, where every map has data"
+    return study
+
+
+def _effect_maps(model: Any, first_level_contrast: ContrastLike | None) -> Any:
+    given = model.second_level_input_
+    is_table = isinstance(given, pd.DataFrame)
+    if not is_table and not (isinstance(given, list) and hasattr(given[0], "compute_contrast")):
+        return list(given) if isinstance(given, pd.Series) else given
+    if first_level_contrast is None:
+        raise InputError(
+            "The model's input holds several first-level contrasts. Give first_level_contrast."
+        )
+    if not is_table:
+        return [
+            run.compute_contrast(first_level_contrast, output_type="effect_size") for run in given
+        ]
+    maps = given.loc[given["map_name"] == first_level_contrast, "effects_map_path"].tolist()
+    if not maps:
+        names = sorted(set(given["map_name"]))
+        raise InputError(
+            f"first_level_contrast must be one of {names}, but got {first_level_contrast!r}."
+        )
+    return maps
+
+
+def _first_level(
+    model: Any,
+    contrast: Any,
+    smoothness: SmoothnessLike | None,
+    roi_img: ImageLike | None,
+    settings: Settings,
+) -> Study:
+    from nilearn.glm import compute_contrast
+
+    vectors = _run_contrasts(contrast, model.design_matrices_)
+    runs = [run for run, vector in enumerate(vectors) if vector.any()] or [0]
+    for run in runs:
+        contrast_weights(model.design_matrices_[run].to_numpy(dtype=float), vectors[run])
+    each = [
+        compute_contrast(model.labels_[run], model.results_[run], vectors[run], "t") for run in runs
+    ]
+    fits = [next(iter(model.results_[run].values())) for run in runs]
+    dof = float(sum(fit.df_residuals for fit in fits))
+
+    provenance = Provenance()
+    provenance.sources.update(
+        stat="the model's t contrast",
+        dof=f"the model's residual df over {len(runs)} run(s)",
+        mask="the model's mask",
+    )
+    image = Image(model.mask_img_, "model's mask")
+    inside = image.read() != 0
+    t = np.zeros(inside.shape)
+    t[inside] = np.ravel(sum(each[1:], each[0]).stat())
+    provenance.inputs.append(
+        {"role": "statistic map", "name": "fitted model", "sha256": array_checksum(t)}
+    )
+    title = contrast if isinstance(contrast, str) else "First-level contrast"
+    mask = np.isfinite(t) & (t != 0)
+    study = Study(
+        t, image.affine, mask, "t", check_dof(dof, "the model"), smoothness, provenance, title
+    )
+    if roi_img is not None:
+        study.roi = provenance.read_mask(roi_img, "region of interest", image)
+
+    if hasattr(fits[0], "whitened_residuals"):
+        count = sum(len(fit.whitened_residuals) for fit in fits)
+        source = "the model's whitened residuals"
+        use_residuals(study, Residuals(_whitened(model, runs, inside), count, source), settings)
+    elif smoothness is None:
+        raise InputError(
+            "The model kept no residuals to estimate the smoothness from. Refit it as "
+            "FirstLevelModel(..., minimize_memory=False), or give smoothness."
+        )
+    return study
+
+
+def _run_contrasts(contrast: Any, designs: list[pd.DataFrame]) -> list[Floats]:
+    """Return a contrast vector for each run, from one contrast or a list of them."""
+    per_run = isinstance(contrast, list | tuple) and any(
+        isinstance(c, str) or np.ndim(c) for c in contrast
+    )
+    contrasts = list(contrast) if per_run else [contrast]
+    if len(contrasts) == 1:
+        contrasts *= len(designs)
+    if len(contrasts) != len(designs):
+        raise InputError(
+            f"Got {len(contrasts)} contrasts for {len(designs)} run(s). Give one t contrast, or one "
+            "for each run; an F contrast cannot be used."
+        )
+    return [
+        contrast_vector(c, list(map(str, d.columns)))
+        for c, d in zip(contrasts, designs, strict=True)
+    ]
+
+
+def _whitened(model: Any, runs: list[int], inside: Bools) -> Iterator[Floats]:
+    """Yield whitened residuals. Under an AR model, `residuals_` still holds signal."""
+    voxels = np.flatnonzero(inside)
+    for run in runs:
+        groups = [
+            (voxels[model.labels_[run] == label], fit.whitened_residuals)
+            for label, fit in model.results_[run].items()
+        ]
+        for scan in range(len(groups[0][1])):
+            volume = np.zeros(inside.size)
+            for where, residuals in groups:
+                volume[where] = residuals[scan]
+            yield volume.reshape(inside.shape)

@@ -1,0 +1,100 @@
+"""Learn the smoothness, and draw the added noise, in one pass over residuals."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Bools, Floats
+from .._core.linear_model import Fit, column_space, fit_stream
+from .._core.settings import Settings, added_noise_generator
+from .._errors import InputError
+from .._grid import Grid
+from .._smoothness import Smoothness, from_core
+from .study import Study
+
+_MEAN_SHARE_EXCESS = 0.15
+
+
+class Residuals(NamedTuple):
+    """A stream of image-shaped volumes, and a design still to be regressed out."""
+
+    volumes: Iterable[Floats]
+    length: int
+    source: str
+    leftover: Floats | None = None
+
+
+def multipliers(settings: Settings | None, count: int) -> Floats:
+    """Return each residual volume's weight in the added noise; zeros if none is added."""
+    if settings is None or settings.method == "standard":
+        return np.zeros(count)
+    return added_noise_generator(settings.random_state).standard_normal(count)
+
+
+def summarize(
+    residuals: Residuals, grid: Grid, dof: float | None, settings: Settings | None
+) -> tuple[Fit, float]:
+    """Return the residuals' sums on `grid`, and their degrees of freedom."""
+    count = residuals.length
+    basis = np.empty((count, 0)) if residuals.leftover is None else column_space(residuals.leftover)
+    if len(basis) != count or count - basis.shape[1] < 4:
+        raise InputError(
+            f"The residuals have {count} volume(s): too few, or not one for each row of the design. "
+            "Give the model's whole 4D residual series, of at least 4 volumes."
+        )
+    fit = fit_stream(
+        map(grid.to_core, residuals.volumes), grid.mask, basis, multipliers(settings, count)
+    )
+    if residuals.leftover is None and fit.mean_share > 1 / count + _MEAN_SHARE_EXCESS:
+        raise InputError(
+            f"The residuals still hold the mean image: it makes up {fit.mean_share:.0%} of their sum of "
+            "squares. Give the model's residuals, not its data; for subject maps use infer_peaks_group."
+        )
+    available = count - (basis.shape[1] or int(fit.mean_share < 0.1 / count))
+    return fit, available if dof is None else min(dof, available)
+
+
+def estimate(fit: Fit, grid: Grid, dof: float, *, local: bool = True) -> Smoothness:
+    """Return the smoothness of summarized residuals."""
+    return from_core(fit.sums.gradient_covariance(fit.valid, dof, local=local), grid)
+
+
+def needs_residuals(study: Study, settings: Settings) -> bool:
+    """Whether residuals would be used, for the smoothness or for the added noise."""
+    return study.smoothness is None or settings.method != "standard"
+
+
+def use_residuals(study: Study, residuals: Residuals, settings: Settings) -> None:
+    """Complete `study` from its residuals."""
+    if needs_residuals(study, settings):
+        grid = Grid(study.affine, study.mask)
+        fit, dof = summarize(residuals, grid, study.dof, settings)
+        _drop_uncovered(study, grid.to_image(fit.valid))
+        use_fit(study, fit, grid, dof, residuals.source, settings)
+
+
+def use_fit(
+    study: Study, fit: Fit, grid: Grid, dof: float, source: str, settings: Settings
+) -> None:
+    """Set the smoothness, unless it was given, and the added noise."""
+    if study.smoothness is None:
+        study.smoothness = estimate(fit, grid, dof)
+        study.provenance.sources["smoothness"] = f"estimated locally from {source}"
+    if settings.method != "standard":
+        study.noise = grid.to_image(fit.sums.noise(fit.valid))
+        study.provenance.sources["added noise"] = f"random combination of {source}"
+
+
+def _drop_uncovered(study: Study, covered: Bools) -> None:
+    lost, total = np.count_nonzero(study.mask & ~covered), np.count_nonzero(study.mask)
+    if lost > total / 2:
+        raise InputError(
+            f"The residuals are missing or constant at {lost} of the mask's {total} voxels. "
+            "Give the residuals of this map's own model, or a mask that they cover."
+        )
+    if lost:
+        study.provenance.cautions.warn(
+            f"{lost} voxel(s) were left out because their residuals are missing or constant."
+        )
+    study.mask = study.mask & covered

@@ -1,0 +1,70 @@
+"""A statistic map with all that inference needs, and the record of its origins."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Bools, Floats
+from .._core.settings import check_number
+from .._errors import Cautions, InputError
+from .._io.images import Image, ImageLike
+from .._io.masks import read_mask
+from .._smoothness import Smoothness
+
+SmoothnessLike = Smoothness | ArrayLike
+
+
+@dataclass
+class Provenance:
+    """Where each value came from, the inputs' checksums and the warnings so far."""
+
+    sources: dict[str, str] = field(default_factory=dict)
+    inputs: list[dict[str, str]] = field(default_factory=list)
+    cautions: Cautions = field(default_factory=Cautions)
+
+    def read_mask(self, source: ImageLike, role: str, target: Image) -> Bools:
+        """Read a mask onto the grid of `target`, and record its checksum."""
+        image = Image(source, role)
+        inside = read_mask(image, target, self.cautions)
+        self.inputs += image.checksums()
+        return inside
+
+
+@dataclass
+class Study:
+    """One map in its own voxels and units.
+
+    Attributes
+    ----------
+    dof : that of the t map, or of the t map that a z map was converted from.
+    smoothness : None if it must be estimated from the map itself.
+    noise : a unit-variance draw from the residuals, for carve and split.
+    cohens_d_scale : Cohen's d per unit of height, if the design defines it.
+    """
+
+    values: Floats
+    affine: Floats
+    mask: Bools
+    stat: str
+    dof: float | None
+    smoothness: SmoothnessLike | None
+    provenance: Provenance
+    title: str
+    noise: Floats | None = None
+    roi: Bools | None = None
+    cohens_d_scale: float | None = None
+
+
+def check_dof(dof: Any, source: str = "argument") -> float | None:
+    """Return usable degrees of freedom; None for infinity, a known variance."""
+    if dof is None or (isinstance(dof, float) and dof == math.inf):
+        return None
+    value = check_number(f"dof (from {source})", dof, 0)
+    if value < 4:
+        raise InputError(
+            f"There are only {value:g} degrees of freedom (from {source}). With fewer than 4 a t "
+            "field has infinite spikes, and peak inference fails. Use more subjects or scans."
+        )
+    return value if value < 1e7 else None
