@@ -151,6 +151,7 @@ def _tabulate(
         **where,
         "stat": to_stat(outcome.z),
         "z_score": outcome.z,
+        "voxel_stat": to_stat(outcome.voxel_z),
         **{name: p[outcome.selected] for name, p in tests.items()},
         "height": outcome.limits[1],
         "height_low": outcome.limits[0],

@@ -46,10 +46,11 @@ def nearest_voxel(points: Floats) -> Ints:
 
 def lookup(volume: NDArray[Any], points: Floats) -> NDArray[Any]:
     """Read `volume` at the voxel nearest each (n, d) point; zero off the array."""
-    inside = ((points >= -0.5) & (points < np.array(volume.shape) - 0.5)).all(axis=1)
-    found = np.zeros(len(points), volume.dtype)
-    found[inside] = volume[tuple(nearest_voxel(points[inside]).T)]
-    return found
+    inside, index = np.ones(len(points), bool), []
+    for coordinates, size in zip(points.T, volume.shape, strict=True):
+        inside &= (coordinates >= -0.5) & (coordinates < size - 0.5)
+        index.append(np.where(inside, coordinates + 0.5, 0).astype(np.intp))
+    return np.where(inside, volume[tuple(index)], volume.dtype.type(0))
 
 
 def interior(mask: Bools) -> Bools:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from .._errors import InputError
 from .arrays import FOUR_LN_2, Bools, Floats, determinant
 from .student import student
 
@@ -103,12 +104,16 @@ class NullModel:
                 return float(self.p_fwer(z)) - alpha
             return float(self.log_p_peak(z) - np.log(alpha))
 
-        low = high = self.pre_threshold
+        low = self.pre_threshold
         if excess(low) <= 0:
             return low
-        while excess(high) > 0:
-            high += 2
-        return float(optimize.brentq(excess, low, high, xtol=1e-12))
+        for high in low + 2.0 ** np.arange(1, 8):
+            if excess(high) <= 0:
+                return float(optimize.brentq(excess, low, high, xtol=1e-12))
+        raise InputError(
+            f"No height can reach alpha={alpha:g} above pre_threshold={low:g} with these degrees "
+            "of freedom. Raise alpha or lower pre_threshold, which is on the z scale."
+        )
 
     def p_fdr(self, heights: Floats) -> Floats:
         """Return Benjamini-Hochberg adjusted p-values over all the candidates.

@@ -33,6 +33,7 @@ class Inference:
     selected: Ints
     position: Floats
     z: Floats
+    voxel_z: Floats
     limits: Floats
     locations: list[Location]
     flags: NDArray[np.object_]
@@ -105,6 +106,7 @@ def infer(
         selected=selected,
         position=peaks.position,
         z=_map_values(method, z, peaks),
+        voxel_z=lookup(z, peaks.position),
         limits=np.where(peaks.sign > 0, limits, -limits[::-1]),
         locations=locations,
         flags=flags,

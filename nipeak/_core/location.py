@@ -35,7 +35,7 @@ class Quadric:
         """Test (n, d) points."""
         return quadratic_form(points - self.center, self.form) <= 1
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         """Whether this is an ellipsoid."""
         return bool(np.isfinite(self.form).all() and np.linalg.eigvalsh(self.form)[0] > 0)

@@ -46,22 +46,20 @@ def _overall(correlations: Floats, d: int) -> Floats:
     return matrix if positive_definite(matrix) else np.diag(np.diag(matrix))
 
 
-def _mean(values: Floats) -> float:
-    return float(values.mean()) if values.size else np.nan
-
-
 def from_map(z: Floats, mask: Bools) -> Floats:
     """Estimate one Lambda from a z map alone, erring on the rough side.
 
     Signal adds to the differences between neighbours, which makes the noise look
-    rougher. Dividing by the map's own variance would hide that and make it look too
-    smooth, so the variance is taken as one unless the map's is lower still.
+    rougher; their median suffers less than their mean. Dividing by the map's own
+    variance would make the noise look too smooth, so that is done only below one.
     """
     variance = min(float(z[mask].var()), 1.0)
-    halves = [
-        _mean((z[a] - z[b])[mask[a] & mask[b]] ** 2) / 2 for a, b in map(overlap, _offsets(z.ndim))
-    ]
-    return _overall(1 - np.array(halves) / variance, z.ndim)
+    correlations = []
+    for a, b in map(overlap, _offsets(z.ndim)):
+        steps = np.abs(z[a] - z[b])[mask[a] & mask[b]]
+        spread = np.median(steps) / special.ndtri(0.75) if steps.size else np.nan
+        correlations.append(1 - spread**2 / (2 * variance))
+    return _overall(np.array(correlations), z.ndim)
 
 
 class ResidualSums:
@@ -101,7 +99,9 @@ class ResidualSums:
             p * scale[a] * scale[b] for p, (a, b) in zip(self._products, self._pairs, strict=True)
         ]
         valid = [mask[a] & mask[b] for a, b in self._pairs]
-        means = np.array([_mean(r[ok]) for r, ok in zip(samples, valid, strict=True)])
+        means = np.array(
+            [r[ok].mean() if ok.any() else np.nan for r, ok in zip(samples, valid, strict=True)]
+        )
         overall = _overall(_unbias(means, dof), d)
         if not local:
             return overall

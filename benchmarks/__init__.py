@@ -1,0 +1,1 @@
+"""Simulations and timings that regenerate the figures under docs/."""

@@ -1,0 +1,8 @@
+"""Simulate fields and studies with known peaks, and score results against them."""
+
+from ._power import approximate_power
+from ._scoring import Score, score
+from ._signal import Signal
+from ._simulator import Simulator
+
+__all__ = ["Score", "Signal", "Simulator", "approximate_power", "score"]
