@@ -124,15 +124,17 @@ def t_maps(
 
 
 def real_noise(
-    height: float, width: float, wanted: int, method: str = "standard", kernel: bool = False
+    resample: bool, width: float, wanted: int, method: str = "standard", kernel: bool = False
 ) -> Scores:
-    """Plant peaks in the sign-flipped residuals of 30 real subjects.
+    """Plant peaks of height 6 in the sign-flipped residuals of 30 real subjects.
 
-    The column ``rough`` marks true peaks in the roughest fifth of the mask. For the
-    standard method, `wanted` counts those alone. With `kernel`, carve and split draw
-    their noise from a Gaussian kernel and not from the residuals.
+    Flips alone leave each voxel's sum of squares fixed, so the variance estimate has
+    no sampling error. With `resample`, subjects are also drawn with replacement, which
+    restores it. The column ``rough`` marks true peaks in the roughest fifth of the
+    mask; for the standard method, `wanted` counts those alone. With `kernel`, carve
+    and split draw their noise from a Gaussian kernel and not from the residuals.
     """
-    rng = generator_for("real", height, width, method, kernel)
+    rng = generator_for("real", resample, width, method, kernel)
     paths = sorted((DATA / "reappraisal_n30").glob("con_*.img"))
     fit = nipeak.infer_peaks_group(paths, location="wald")
     mask, affine = np.asarray(fit.mask_img.dataobj) > 0, fit.mask_img.affine
@@ -155,13 +157,11 @@ def real_noise(
                 > 5 * width * typical / FWHM_PER_LENGTH
             ):
                 kept.append(i)
-        signal = simulate.Signal(world[kept], height, np.sqrt(2) * width * typical)
+        signal = simulate.Signal(world[kept], 6.0, np.sqrt(2) * width * typical)
         marks.append(rough[tuple(voxels[kept].T)])
         effect = simulate.Simulator(signal, typical, fit.mask_img).mean * standard_error
-        maps = [
-            nib.Nifti1Image(effect + rng.choice([-1, 1]) * residual, affine)
-            for residual in residuals
-        ]
+        sample = rng.choice(residuals, len(residuals)) if resample else residuals
+        maps = [nib.Nifti1Image(effect + rng.choice([-1, 1]) * one, affine) for one in sample]
         return signal, _group_analysis(maps, fit.mask_img, rng, method, kernel)
 
     def counts(found: simulate.Score) -> int:

@@ -21,6 +21,12 @@ def expected_climb(curvature: Floats, gradient_covariance: Floats) -> Floats:
     return np.asarray(np.einsum("nii->n", np.linalg.solve(curvature, gradient_covariance)) / 2)
 
 
+def _bump_curvature(top: Floats, shell: Floats) -> Floats:
+    """Return the curvature, over Lambda, of the Gaussian bump with these two heights."""
+    top = np.maximum(top, 1e-3)
+    return np.asarray(-2 * top * np.log(np.clip(shell / top, 1e-3, 1 - 1e-9)) / _RADIUS**2)
+
+
 class Pedestal:
     """The mean of a field on a shell around each peak, and the climb that implies.
 
@@ -46,6 +52,16 @@ class Pedestal:
         self._level = np.where(used.any(axis=1), level, self._top)
         self._error = np.sqrt(((weights @ correlation) * weights).sum(axis=1))
 
+    def steady(self, observed_climb: Floats) -> Floats:
+        """Limit the paper's shift where the top is flat by chance.
+
+        A curvature near zero makes the shift arbitrarily large, and the interval far
+        too low. The curvature's own standard error is sqrt(3) Lambda, so a smaller
+        one is believed only as far as the pedestal bears it out.
+        """
+        least = np.clip(_bump_curvature(self._top, self._level), 0.5, np.sqrt(3))
+        return np.asarray(np.minimum(observed_climb, self._ndim / (2 * least)))
+
     def climb(self, gradient_scale: Floats, ceiling: Floats, margin: float = 0.0) -> Floats:
         """Return the expected climb on a Gaussian bump through the top and the shell.
 
@@ -54,23 +70,20 @@ class Pedestal:
         """
         climb = np.zeros(len(self._top))
         for _ in range(30):
-            top = np.maximum(self._top - climb, 1e-3)
-            share = np.clip((self._level + margin * self._error) / top, 1e-3, 1 - 1e-9)
-            curvature = -2 * top * np.log(share) / _RADIUS**2
+            curvature = _bump_curvature(self._top - climb, self._level + margin * self._error)
             climb = np.minimum(self._ndim * gradient_scale / (2 * curvature), ceiling)
         return climb
 
     def largest_drop(self, observed_climb: Floats, gradient_scale: Floats, level: float) -> Floats:
         """Return how far below each peak the field can be at its true peak.
 
-        Two bounds, each allowed a third of the error rate; the smaller one rules.
-        The climb is its mean times a chi-square over d. And however flat the
-        signal, it is a difference of two noise values, of variance at most two.
+        The climb is its mean times a chi-square over d, with the mean taken from an
+        upper limit of the pedestal. And however flat the signal, it is a difference
+        of two noise values, of variance at most two. Each of these three quantiles
+        is at a third of the error rate, and the smaller bound rules.
         """
         d, rate = self._ndim, (1 - level) / 3
         flat = np.sqrt(2) * -special.ndtri(rate)
-        wide = self.climb(
-            gradient_scale, np.full(len(self._top), flat), max(special.ndtri(level), 0)
-        )
+        wide = self.climb(gradient_scale, np.full(len(self._top), flat), -special.ndtri(rate))
         mean = np.maximum(wide, observed_climb * gradient_scale)
         return np.asarray(np.minimum(mean * special.chdtri(d, rate) / d, flat))

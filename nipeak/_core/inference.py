@@ -147,7 +147,8 @@ def _measure(
     field, law, level = method.inference_field, method.law, settings.confidence_level
     variance = 1 + method.added_variance
     pedestal = Pedestal(field, peaks, gradient_covariance, np.sqrt(variance))
-    shift = climb = expected_climb(peaks.curvature, gradient_covariance)
+    observed = np.sqrt(variance) * expected_climb(peaks.curvature, gradient_covariance)
+    shift = climb = pedestal.steady(observed) / np.sqrt(variance)
     # Gradient variance over the field's variance and Lambda: typical, and at worst.
     typical = worst = np.ones(len(peaks))
     if law is not None:
@@ -175,7 +176,7 @@ def _measure(
         form = (form + form.swapaxes(1, 2)) / (2 * size[:, None, None])
         regions = [Quadric(*pair) for pair in zip(peaks.position, form, strict=True)]
     else:
-        drop = np.sqrt(variance) * pedestal.largest_drop(np.sqrt(variance) * climb, worst, level)
+        drop = np.sqrt(variance) * pedestal.largest_drop(observed, worst, level)
         tests = (
             ScoreTest(
                 position=peaks.position[i],

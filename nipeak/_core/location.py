@@ -107,7 +107,7 @@ class ScoreTest:
         The observed peak lies H^-1 g from the true one, so this holds for any signal
         that is at least as curved as Lambda.
         """
-        return critical_value(len(self.position), self.level, None)
+        return self.gradient_scale * critical_value(len(self.position), self.level, None)
 
     def accepts(self, field: Field, points: Floats, value: Floats, gradient: Floats) -> Bools:
         """Test (n, d) points, given the field's value and gradient at them."""

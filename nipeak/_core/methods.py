@@ -25,7 +25,7 @@ _MATCH_RADIUS = 2 * float(np.sqrt(FOUR_LN_2))
 class Measured:
     """Smooth peaks of the inference field, with what the methods need to know of them.
 
-    `climb` is tr(H^-1 Lambda) / 2, and `shift` is the same but for a t map's share.
+    `climb` is tr(H^-1 Lambda) / 2, and `shift` is that with a t map's correction.
     """
 
     peaks: Peaks
