@@ -24,6 +24,7 @@ from ._studies.study import Study
 
 _ROUGHEST_VOXELS = 2.0
 _FEWEST_DOF = 14
+_FEWEST_DOF_TO_SPLIT = 80
 
 
 def analyse(study: Study, settings: Settings) -> Record:
@@ -54,7 +55,7 @@ def analyse(study: Study, settings: Settings) -> Record:
         )
     provenance.sources.setdefault("smoothness", "argument")
     smoothness, gradient_covariance = _smoothness.to_core(given, grid)
-    _check_assumptions(study, grid, gradient_covariance)
+    _check_assumptions(study, grid, gradient_covariance, settings)
     if settings.method != "standard":
         provenance.sources.setdefault("added noise", "a Gaussian kernel of the given smoothness")
     if roi is not None:
@@ -103,7 +104,9 @@ def versions() -> dict[str, str]:
     }
 
 
-def _check_assumptions(study: Study, grid: Grid, gradient_covariance: Floats) -> None:
+def _check_assumptions(
+    study: Study, grid: Grid, gradient_covariance: Floats, settings: Settings
+) -> None:
     warn, d = study.provenance.cautions.warn, grid.ndim
     roughness = np.einsum("...ii->...i", gradient_covariance).reshape(-1, d).mean(axis=0)
     widths = np.sqrt(FOUR_LN_2 / roughness)
@@ -122,6 +125,11 @@ def _check_assumptions(study: Study, grid: Grid, gradient_covariance: Floats) ->
         warn(
             f"There are only {study.dof:g} degrees of freedom. Error rates and coverage have been "
             f"checked from {_FEWEST_DOF} up, and may be worse than stated here."
+        )
+    if settings.method == "split" and study.dof is not None and study.dof < _FEWEST_DOF_TO_SPLIT:
+        warn(
+            f"Splitting a t map is an approximation. With {study.dof:g} degrees of freedom, the "
+            "height intervals of strong peaks cover less often than stated. Use method='carve'."
         )
     if d < grid.world_ndim:
         warn(

@@ -110,7 +110,7 @@ def infer_peaks(
     InputError
         If an input cannot be used. The message gives the cause and the remedy.
     """
-    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    settings, names = collect_settings(locals()), open_atlas(atlas, atlas_labels)
     study = study_from_map(
         stat_img, mask_img, smoothness, stat, dof, residuals, volume, roi_img, settings
     )
@@ -158,7 +158,7 @@ def infer_peaks_group(
 
     The other options are those of `infer_peaks`.
     """
-    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    settings, names = collect_settings(locals()), open_atlas(atlas, atlas_labels)
     study = study_from_group(
         subject_imgs, mask_img, design_matrix, contrast, smoothness, roi_img, settings
     )
@@ -200,7 +200,7 @@ def infer_peaks_glm(
 
     The other options are those of `infer_peaks`.
     """
-    settings, names = collect_settings(locals()), _open_atlas(atlas, atlas_labels)
+    settings, names = collect_settings(locals()), open_atlas(atlas, atlas_labels)
     study = study_from_model(model, contrast, first_level_contrast, smoothness, roi_img, settings)
     return _finish(study, settings, names)
 
@@ -282,7 +282,8 @@ def estimate_smoothness(
     return estimate(fit, grid, dof, local=local)
 
 
-def _open_atlas(atlas: AtlasLike | None, labels: LabelsLike | None) -> Atlas | None:
+def open_atlas(atlas: AtlasLike | None, labels: LabelsLike | None) -> Atlas | None:
+    """Read the atlas, if there is one, so that a mistake in it shows before any work."""
     if atlas is None and labels is not None:
         raise InputError("atlas_labels was given without an atlas. Give the label image too.")
     return None if atlas is None else Atlas(atlas, labels)

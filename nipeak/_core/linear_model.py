@@ -63,21 +63,26 @@ class Fit:
     valid: Bools
     projections: Floats
     mean_share: float
+    excess_kurtosis: float
 
 
 def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multipliers: Floats) -> Fit:
     """Regress an orthonormal `basis` (rows, rank) out of `volumes`, in one pass.
 
-    A voxel that is not finite in some volume is left out. `mean_share` is the mean
-    over voxels of the share of the raw sum of squares that is due to the mean.
+    A voxel that is not finite in some volume is left out. Two diagnostics are means
+    over voxels: `mean_share`, the share of the raw sum of squares that is due to the
+    mean, and `excess_kurtosis`, that of the volumes about their mean.
     """
     sums, valid = ResidualSums(mask.shape), mask.copy()
-    projections, total = np.zeros((basis.shape[1], *mask.shape)), np.zeros(mask.shape)
+    projections, powers = np.zeros((basis.shape[1], *mask.shape)), np.zeros((3, *mask.shape))
     for volume, row, multiplier in zip(volumes, basis, multipliers, strict=True):
         valid &= np.isfinite(volume)
         volume = np.where(valid, volume, 0.0)
         sums.add(volume, multiplier)
-        total += volume
+        square = volume * volume
+        powers[0] += volume
+        powers[1] += square * volume
+        powers[2] += square * square
         for projection, weight in zip(projections, row, strict=True):
             projection += weight * volume
     raw = sums.squares.copy()
@@ -89,6 +94,9 @@ def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multiplier
             "No voxel of the mask is finite in every volume and varies between them. "
             "Check that the volumes differ, and that they cover the mask."
         )
-    return Fit(
-        sums, valid, projections, float(np.mean(total[valid] ** 2 / raw[valid]) / len(basis))
-    )
+    n = len(basis)
+    (mean, third, fourth), second = powers[:, valid] / n, raw[valid] / n
+    central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
+    kurtosis = np.mean(central / np.maximum(second - mean**2, 1e-6 * second) ** 2)
+    excess = float(kurtosis) * (n + 1) / (n - 1) - 3
+    return Fit(sums, valid, projections, float(np.mean(mean**2 / second)), excess)

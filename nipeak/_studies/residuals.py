@@ -14,6 +14,8 @@ from .._smoothness import Smoothness, from_core
 from .study import Study
 
 _MEAN_SHARE_EXCESS = 0.15
+# Excess kurtosis over df, past which a t of 5 has a sixth more variance than assumed.
+_HEAVY_TAILS = 0.025
 
 
 class Residuals(NamedTuple):
@@ -78,6 +80,12 @@ def use_fit(
     study: Study, fit: Fit, grid: Grid, dof: float, source: str, settings: Settings
 ) -> None:
     """Set the smoothness, unless it was given, and the added noise."""
+    if study.dof is not None and fit.excess_kurtosis > max(0.5, _HEAVY_TAILS * study.dof):
+        study.provenance.cautions.warn(
+            f"The residuals have heavy tails (excess kurtosis {fit.excess_kurtosis:.1f}), so the "
+            "variance estimate is noisier than its degrees of freedom say, and intervals and "
+            "regions can be too small. Look for outlying subjects or scans."
+        )
     if study.smoothness is None:
         study.smoothness = estimate(fit, grid, dof)
         study.provenance.sources["smoothness"] = f"estimated locally from {source}"

@@ -1,0 +1,1 @@
+"""``nipeak bids``: analyse every contrast in a tree of GLM derivatives."""

@@ -1,0 +1,166 @@
+"""Find the contrasts in a tree, and analyse one."""
+
+import hashlib
+import json
+import os
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from .. import __version__
+from .._api import infer_peaks
+from .._errors import InputError, NipeakWarning
+from .._io.atomic import restore
+from .._io.bids import entities, model_files, statistic_of, twin
+from .._io.discovery import Discovery
+from .._io.images import Image, file_checksum
+from .._store import layout
+from .._store.saving import save_record
+
+
+@dataclass(frozen=True)
+class Job:
+    """One contrast: its t map if it has one, else its z map; and where results go."""
+
+    path: Path
+    name: str
+    out_dir: Path
+    options: dict[str, Any]
+
+    @property
+    def manifest(self) -> Path:
+        """The path of this job's ``result.json``."""
+        return self.out_dir / f"{self.name}_{layout.MANIFEST}"
+
+
+class Outcome(NamedTuple):
+    """How a job ended."""
+
+    name: str
+    status: Literal["done", "unchanged", "failed"]
+    message: str = ""
+
+
+def name_entities(name: str) -> dict[str, str]:
+    """Return the entities in a job's name, with those of its folders."""
+    return entities(name.replace("/", "_") + "_")
+
+
+def find_jobs(
+    root: Path,
+    out_dir: Path,
+    level: str,
+    filters: dict[str, list[str] | None],
+    options: dict[str, Any],
+) -> tuple[list[Job], list[str]]:
+    """Return a job for each contrast at this level, and the F contrasts left out.
+
+    A map with a ``sub`` entity is at the participant level, and any other at the group's.
+    """
+    paths: dict[str, Path] = {}
+    f_tests = set()
+    for folder, subfolders, files in os.walk(root):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        for path in (Path(folder) / name for name in sorted(files) if not name.startswith(".")):
+            stat = statistic_of(path)
+            stem = re.sub(r"(^|_)stat-[A-Za-z0-9]+|_statmap\..*", "", path.name).lstrip("_")
+            name = (path.parent.relative_to(root) / (stem or "map")).as_posix()
+            if ("sub" in name_entities(name)) != (level == "participant"):
+                continue
+            if stat == "t" or (stat == "z" and not twin(path, "F")):
+                paths.setdefault(name, path)  # t sorts before z
+            elif stat == "F":
+                f_tests.add(name)
+    if not paths:
+        other = "group" if level == "participant" else "participant"
+        raise InputError(
+            f"There is no {level}-level *_stat-t_statmap or *_stat-z_statmap file under {str(root)!r}. "
+            f"Give the output folder of save_glm_to_bids or FitLins, or try the {other} level."
+        )
+    names = sorted(paths)
+    for key, wanted in filters.items():
+        if wanted:
+            labels = {label.removeprefix(f"{key}-") for label in wanted}
+            present = {name_entities(name).get(key, "") for name in names}
+            if missing := labels - present:
+                raise InputError(
+                    f"No map has {key}-{min(missing)}. Choose from: {', '.join(sorted(present - {''})) or 'none'}."
+                )
+            names = [name for name in names if name_entities(name).get(key) in labels]
+    return [Job(paths[name], name, out_dir, options) for name in names], sorted(
+        f_tests - set(paths)
+    )
+
+
+def run_job(job: Job) -> Outcome:
+    """Analyse one contrast unless its result is current. A failure is returned, not raised."""
+    try:
+        folder, prefix = job.manifest.parent, job.manifest.name.removesuffix(layout.MANIFEST)
+        fingerprint = _fingerprint(job)
+        restore(folder, prefix)
+        if _is_current(job.manifest, fingerprint):
+            return Outcome(job.name, "unchanged")
+        options = dict(job.options)
+        if options["random_state"] is not None:
+            # Maps that shared one seed would share their added noise.
+            digest = hashlib.sha256(f"{options['random_state']} {job.name}".encode()).digest()
+            options["random_state"] = int.from_bytes(digest[:4], "little")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NipeakWarning)  # the result keeps them
+            result = infer_peaks(_best_map(job), **options)
+        folder.mkdir(parents=True, exist_ok=True)
+        save_record(result._record, folder, report=True, prefix=prefix, fingerprint=fingerprint)
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return Outcome(job.name, "failed", " ".join(cause.split()))
+    return Outcome(
+        job.name, "done", f"{len(result.table)} peak(s), {len(result.warnings)} warning(s)"
+    )
+
+
+def _best_map(job: Job) -> Path:
+    """Prefer the t map, unless its degrees of freedom are unknown and there is a z map."""
+    z_map = twin(job.path, "z")
+    if z_map is None or job.options["dof"] is not None:
+        return job.path
+    found = Discovery(Image(job.path, "statistic map"))
+    return job.path if found.first(lambda package: package.dof()) else z_map
+
+
+def _fingerprint(job: Job) -> str:
+    """Digest all that the result depends on: files by content, options and the release."""
+    options = {
+        key: [
+            file_checksum(f)
+            for f in sorted(value.parent.iterdir())
+            if f == value or _is_pair(f, value)
+        ]
+        if isinstance(value, Path)
+        else value
+        for key, value in job.options.items()
+    }
+    files = {path.name: file_checksum(path) for path in model_files(job.path)}
+    return hashlib.sha256(
+        json.dumps([__version__, options, files], sort_keys=True).encode()
+    ).hexdigest()
+
+
+def _is_pair(first: Path, second: Path) -> bool:
+    """Whether two files are the header and data of one image."""
+    return first.stem == second.stem and {first.suffix, second.suffix} in (
+        {".hdr", ".img"},
+        {".HEAD", ".BRIK"},
+    )
+
+
+def _is_current(path: Path, fingerprint: str) -> bool:
+    try:
+        manifest = layout.read_manifest(path)
+        files = manifest["files"].items()
+        return manifest["fingerprint"] == fingerprint and all(
+            file_checksum(path.parent / n) == s for n, s in files
+        )
+    except (InputError, OSError, KeyError):
+        return False

@@ -1,0 +1,123 @@
+"""Run the jobs, here or on a Dask cluster, and report how they went."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from .._api import open_atlas
+from .._core.settings import collect_settings
+from .._errors import InputError
+from .._io.images import Image
+from .._smoothness import Smoothness
+from .._studies.study import check_dof
+from . import dataset
+from .jobs import Job, Outcome, find_jobs, run_job
+
+
+def run_bids(
+    root: Path,
+    out_dir: Path,
+    level: str,
+    filters: dict[str, list[str] | None],
+    options: dict[str, Any],
+    n_jobs: int,
+    scheduler: str | None,
+) -> int:
+    """Analyse every chosen contrast. Return 1 if any failed, else 0."""
+    root, out_dir = root.resolve(), out_dir.resolve()
+    if not root.is_dir():
+        raise InputError(
+            f"{str(root)!r} is not a folder. Give the folder that holds the GLM's results."
+        )
+    if n_jobs == 0:
+        raise InputError("--n-jobs must be a number of processes, or -1 for all cores.")
+    options = {
+        key: value.absolute() if isinstance(value, Path) else value
+        for key, value in options.items()
+    }
+    _check_options(options)
+    dataset.check_output(root, out_dir)
+    jobs, f_tests = find_jobs(root, out_dir, level, filters, options)
+    with ExitStack() as stack:
+        client = stack.enter_context(_connect(scheduler)) if scheduler else None
+        dataset.describe(out_dir, [job.name for job in jobs])
+        outcomes = []
+        for outcome in _on_cluster(client, jobs) if client else _here(jobs, n_jobs):
+            outcomes.append(outcome)
+            detail = f" ({outcome.message})" if outcome.status == "done" else ""
+            print(
+                f"[{len(outcomes)}/{len(jobs)}] {outcome.status}: {outcome.name}{detail}",
+                file=sys.stderr,
+                flush=True,
+            )
+    failures = sorted(outcome for outcome in outcomes if outcome.status == "failed")
+    dataset.summarize(out_dir, failures)
+    for name in f_tests:
+        print(f"Left out, as an F contrast: {name}")
+    for outcome in failures:
+        print(f"Failed: {outcome.name}: {outcome.message}")
+    counts = Counter(outcome.status for outcome in outcomes)
+    print(
+        f"{counts['done']} analysed, {counts['unchanged']} skipped as unchanged, {counts['failed']} failed."
+    )
+    print(f"Open {out_dir / 'index.html'}")
+    return 1 if failures else 0
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    """Raise once, before anything is written, for a mistake that every job would hit."""
+    collect_settings(options)
+    check_dof(options["dof"])
+    open_atlas(options["atlas"], options["atlas_labels"])
+    if options["smoothness"] is not None:
+        Smoothness.from_fwhm(options["smoothness"])
+    for key, role in (("mask_img", "mask"), ("roi_img", "region of interest")):
+        if options[key] is not None:
+            Image(options[key], role)
+
+
+def _here(jobs: list[Job], n_jobs: int) -> Iterator[Outcome]:
+    pending = {job.name: job for job in jobs}
+    try:
+        for outcome in Parallel(n_jobs, return_as="generator_unordered")(
+            map(delayed(run_job), jobs)
+        ):
+            del pending[outcome.name]
+            yield outcome
+    except RuntimeError as error:  # joblib's word for a worker that was killed
+        cause = f"A worker process died ({type(error).__name__}). Run again, with fewer --n-jobs if memory ran out."
+        yield from (Outcome(name, "failed", cause) for name in pending)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install nipeak with its extra: pip install '.[dask]'."
+        ) from None
+    try:
+        return Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address!r} ({error}). Check the address."
+        ) from None
+
+
+def _on_cluster(client: Any, jobs: list[Job]) -> Iterator[Outcome]:
+    """Yield outcomes as they finish. The scheduler reruns the jobs of a lost worker."""
+    from distributed import as_completed
+
+    futures = {client.submit(run_job, job, pure=False): job.name for job in jobs}
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            yield future.result()
+        except Exception as error:
+            yield Outcome(
+                futures[future], "failed", f"{type(error).__name__}: {' '.join(str(error).split())}"
+            )

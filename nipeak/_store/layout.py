@@ -1,0 +1,81 @@
+"""The names and the JSON encoding that writing and reading share."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._io.images import reading
+
+FORMAT_NAME = "nipeak-result"
+FORMAT_VERSION = 1
+
+MANIFEST = "result.json"
+MAP, MASK, FIELD, SMOOTHNESS = (
+    f"result_{part}.nii.gz" for part in ("map", "mask", "field", "smoothness")
+)
+#: Attributes of a `Record` that JSON holds as they are.
+PLAIN = (
+    "title",
+    "stat",
+    "dof",
+    "threshold",
+    "stat_threshold",
+    "sources",
+    "warnings",
+    "inputs",
+    "versions",
+    "shares",
+)
+
+
+def to_json(value: Any) -> bytes:
+    """Encode as strict JSON, with null for NaN. Floats keep every digit."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), indent=2, allow_nan=False).encode() + b"\n"
+
+
+def encode_table(table: pd.DataFrame) -> dict[str, Any]:
+    """Return a table's columns, each with its type."""
+    types = {"f": "float64", "i": "int64", "b": "bool"}
+    return {
+        str(name): {"type": types.get(column.dtype.kind, "str"), "values": column.tolist()}
+        for name, column in table.items()
+    }
+
+
+def decode_table(columns: dict[str, Any]) -> pd.DataFrame:
+    """Invert `encode_table`."""
+    return pd.DataFrame(
+        {
+            name: pd.Series(column["values"], dtype=column["type"])
+            for name, column in columns.items()
+        }
+    )
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    """Read a ``result.json`` whose format this release knows."""
+    with reading(f"the saved result {str(path)!r}", "Give a folder that nipeak saved a result in."):
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        if manifest.get("format") != FORMAT_NAME:
+            raise ValueError("it is not a nipeak result")
+        if manifest["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{str(path)!r} has format version {manifest['format_version']!r}, and this nipeak "
+                f"reads version {FORMAT_VERSION}. Upgrade nipeak."
+            )
+    return manifest
