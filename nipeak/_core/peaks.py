@@ -68,21 +68,23 @@ def find_peaks(
     flat_tops, tops = _plateaus(
         samples if unclipped is None else np.pad(sign * unclipped, 1), field.mask
     )
-    start = field.mask if near is None else field.mask & near
+    searched = field.mask if near is None else field.mask & near
     if len(tops):
         # The spline rings around a flat top, and its ripples are not peaks.
         flat_tops = np.asarray(ndimage.maximum_filter(flat_tops, 3))
-        start = start & ~flat_tops
+        searched = searched & ~flat_tops
     # A peak of the roughest usable noise is under twice the value of its best voxel.
-    index = np.flatnonzero(np.pad(start, 1) & (samples > above - abs(above) / 2))
+    index = np.flatnonzero(np.pad(searched, 1) & (samples > above - abs(above) / 2))
     highest = _is_highest(samples, field.mask, index)
-    likely = highest | _is_concave_near(samples, index, above)
+    concave, offset = _axis_parabolas(samples, index, above)
+    likely = highest | concave
     voxels = np.column_stack(np.unravel_index(index[likely], samples.shape)) - 1.0
     highest = highest[likely]
-    promising = highest | _newton_lands_close(field, voxels, sign)
-    voxels, highest = voxels[promising], highest[promising]
+    start = np.where(highest[:, None], voxels, voxels + offset[likely])
+    promising = highest | _newton_lands_close(field, start, sign)
+    voxels, start, highest = voxels[promising], start[promising], highest[promising]
 
-    position = _climb(field, voxels, sign)
+    position = _climb(field, start, sign)
     value, gradient, hessian = field.derivatives(position)
     smooth = (
         lookup(interior(field.mask), position)
@@ -118,22 +120,21 @@ def _is_highest(samples: Floats, mask: Bools, index: Ints) -> Bools:
     return highest
 
 
-def _is_concave_near(samples: Floats, index: Ints, above: float) -> Bools:
-    """Screen for voxels beside a peak, which on a shoulder has no highest voxel."""
-    flat = samples.reshape(-1)
-    value = flat[index]
-    close, ceiling = np.ones(len(index), bool), value.copy()
-    for step in flat_strides(samples.shape):
-        before, after = flat[index - step], flat[index + step]
-        bend = 2 * value - before - after
-        close &= np.abs(after - before) < 3 * bend
-        ceiling += bend / 4
-    return close & (ceiling > above)
+def _axis_parabolas(samples: Floats, index: Ints, above: float) -> tuple[Bools, Floats]:
+    """Screen for voxels beside a peak, which on a shoulder has no highest voxel.
+
+    Also return the (n, d) offset within each voxel at which its parabolas are highest.
+    """
+    flat, steps = samples.reshape(-1), flat_strides(samples.shape)[:, None]
+    value, before, after = flat[index], flat[index - steps], flat[index + steps]
+    bend, slope = 2 * value - before - after, (after - before) / 2
+    close = (np.abs(slope) < 1.5 * bend).all(axis=0) & (value + bend.sum(axis=0) / 4 > above)
+    return close, np.clip(slope / np.where(close, bend, np.inf), -0.5, 0.5).T
 
 
-def _newton_lands_close(field: Field, voxels: Floats, sign: int) -> Bools:
+def _newton_lands_close(field: Field, points: Floats, sign: int) -> Bools:
     """Test whether the local quadratic has its maximum within a voxel."""
-    _, gradient, hessian = field.derivatives(voxels)
+    _, gradient, hessian = field.derivatives(points)
     close = positive_definite(-sign * hessian)
     step = np.linalg.solve(hessian[close], gradient[close, :, None])
     close[close] = np.abs(step).max(axis=(1, 2)) < 1

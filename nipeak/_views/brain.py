@@ -4,13 +4,15 @@ import warnings
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, pyplot
 from matplotlib.colors import ListedColormap
 from nilearn import plotting
 
 from .._io.images import make_image
 from .._record import Record
 from .overlay import add_overlay, check_volume
+
+_PANELS = {"ortho": 3, "lzr": 3, "lyr": 3, "lzry": 4, "lyrz": 4, **dict.fromkeys(("xz", "yx", "yz", "lr"), 2)}
 
 
 def plot_brain(
@@ -45,14 +47,10 @@ def plot_brain(
             defaults["cut_coords"] = _cuts(record.peak_points(), mode)
     if not two_sided:
         defaults["vmin"] = 0
-    own_figure = kind == "glass" and options.get("figure") is None and options.get("axes") is None
-    if own_figure:
-        from matplotlib import pyplot
-
-        mode = options.get("display_mode", "ortho")
-        options["figure"] = pyplot.figure(
-            figsize=(3.6 * (3 if mode == "ortho" else len(mode)) + 0.8, 4.2)
-        )
+    views = _PANELS.get(options.get("display_mode", "ortho"))
+    if views and options.get("figure") is None and options.get("axes") is None:
+        # Nilearn's default size is too small for regions of a few mm.
+        options["figure"] = pyplot.figure(figsize=(3.6 * views + 0.8, 4.2))
 
     plot = plotting.plot_glass_brain if kind == "glass" else plotting.plot_stat_map
     with warnings.catch_warnings():

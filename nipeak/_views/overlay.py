@@ -54,9 +54,7 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
                 np.abs(peaks[:, normal] - view.coord) <= voxel_sizes(record.grid.affine).max() / 2
             )
             curves = {row: section(record, row, normal, view.coord) for row in range(len(peaks))}
-        _draw_curves(
-            axes, curves, color or ("#007a4d" if is_glass and not display.black_bg else "#00e68a")
-        )
+        _draw_curves(axes, curves, color or ("#00e68a" if display.black_bg else "#007a4d"))
 
         flat = peaks[:, in_plane(normal)]
         for rows, marker, size in ((marked & ~flagged, "o", 2.6), (marked & flagged, "X", 5)):
@@ -68,11 +66,11 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
             }
             axes.plot(*flat[rows].T, marker, zorder=_ON_TOP + 2, gid="nipeak-peaks", **style)
         axes.axis(limits)
-        # A region cut away from its peak is numbered at its own outline.
+        # A strong peak's region, cut away from the peak, is numbered at its own outline.
         anchors = {
             row: flat[row] if marked[row] else own[0][own[0][:, 1].argmax()]
             for row, own in curves.items()
-            if (marked[row] or own) and (max_labels is None or row < max_labels)
+            if (marked[row] or (own and row < _BOLD_REGIONS)) and (max_labels is None or row < max_labels)
         }
         _number(axes, anchors, flat[marked], ink, halo)
 
