@@ -131,13 +131,14 @@ def sizes(wanted: int, arguments: argparse.Namespace) -> Rows:
     ):
         score, wald = (scores[location, 0.9].summary for location in ("score", "wald"))
         volume, error, n = score.loc["region_volume"] * [8, 8, 1]
+        shown = f"**{volume:.0f}**" if round(volume) > fixed else f"{volume:.0f}"
         rows.append(
             {
                 "width": cell[0],
                 "true height": cell[1],
                 "peaks": int(n),
                 "region covers": f"{score.estimate.region_coverage:.3f}",
-                "region mm³": f"{f'**{volume:.0f}**' if round(volume) > fixed else f'{volume:.0f}'} ± {error:.1f}",
+                "region mm³": f"{shown} ± {error:.1f}",
                 "fixed cut mm³": fixed,
                 "enlarged Wald mm³": oracle,
                 "Wald covers": f"{wald.estimate.region_coverage:.3f}",
@@ -237,7 +238,8 @@ def main() -> None:
     for name in arguments.only:
         if name == "real_noise" and not DATA.is_dir():
             print(
-                "Skipping real_noise: set NIPEAK_TEST_DATA to the folder that holds reappraisal_n30."
+                "Skipping real_noise: set NIPEAK_TEST_DATA to the folder that holds "
+                "reappraisal_n30."
             )
             continue
         publish(

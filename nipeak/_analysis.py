@@ -50,8 +50,9 @@ def analyse(study: Study, settings: Settings) -> Record:
         given = _smoothness.from_core(from_map(z, grid.mask), grid)
         provenance.sources["smoothness"] = "estimated from the map alone"
         provenance.cautions.warn(
-            "The smoothness was estimated from the map alone. Signal makes that estimate too rough, so "
-            "regions tend to be too large and corrected heights too low. Give the residuals or the FWHM."
+            "The smoothness was estimated from the map alone. Signal makes that estimate too "
+            "rough, so regions tend to be too large and corrected heights too low. Give the "
+            "residuals or the FWHM."
         )
     provenance.sources.setdefault("smoothness", "argument")
     smoothness, gradient_covariance = _smoothness.to_core(given, grid)
@@ -112,14 +113,15 @@ def _check_assumptions(
     widths = np.sqrt(FOUR_LN_2 / roughness)
     if widths.min() < 0.5 or widths.max() > 1e3:
         raise InputError(
-            f"The noise's FWHM comes to {np.array2string(widths, precision=2)} voxels, which no usable "
-            "map has. Give the width in mm, and Lambda per mm squared."
+            f"The noise's FWHM comes to {np.array2string(widths, precision=2)} voxels, which no "
+            "usable map has. Give the width in mm, and Lambda per mm squared."
         )
     if widths.min() < _ROUGHEST_VOXELS - 1e-6:
         warn(
-            f"The noise is rough: its FWHM is {widths.min():.2f} voxels on one axis. Below about 2 voxels "
-            "the field between voxels is poorly known, and the coverage of regions and intervals "
-            "falls below the stated level. Smooth the data more before fitting the model."
+            f"The noise is rough: its FWHM is {widths.min():.2f} voxels on one axis. Below about "
+            "2 voxels the field between voxels is poorly known, and the coverage of regions and "
+            "intervals falls below the stated level. Smooth the data more before fitting the "
+            "model."
         )
     if study.dof is not None and study.dof < _FEWEST_DOF:
         warn(

@@ -17,7 +17,9 @@ def build_parser() -> argparse.ArgumentParser:
     """Return the parser. Destinations are the names of the Python arguments."""
     parser = _Parser(
         prog="nipeak",
-        description="Confidence intervals for the height and location of fMRI peaks, valid after selection.",
+        description=(
+            "Confidence intervals for the height and location of fMRI peaks, valid after selection."
+        ),
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"nipeak {__version__}")

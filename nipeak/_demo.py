@@ -35,7 +35,8 @@ def run_demo(out: Path) -> None:
     found = simulate.score(study, signal).discoveries.query("matched")
     print(
         f"Of the 6 true peaks, {len(found)} were found. The interval holds the true height for "
-        f"{found['height_covered'].sum():.0f}, and the region the true location for {found['region_covered'].sum():.0f}."
+        f"{found['height_covered'].sum():.0f}, and the region the true location for "
+        f"{found['region_covered'].sum():.0f}."
     )
     figure = Figure(figsize=(11.6, 4.2))
     display = study.plot_glass_brain(figure=figure)

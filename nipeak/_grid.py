@@ -63,7 +63,8 @@ class Grid:
     def _view(self, array: NDArray[Any]) -> NDArray[Any]:
         trailing = range(self.world_ndim, array.ndim)
         turned = array[self._box].transpose(*self._axes, *trailing)
-        return turned[(*self._flips, *(0,) * (self.world_ndim - self.ndim))]
+        index: tuple[slice | int, ...] = (*self._flips, *(0,) * (self.world_ndim - self.ndim))
+        return turned[index]
 
     def to_core(self, array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
         """Copy an image-shaped array (with any trailing axes) to core voxels."""

@@ -92,4 +92,5 @@ class Ellipsoid(Region):
         return directions, lengths
 
     def __repr__(self) -> str:
-        return f"Ellipsoid(center={self.center.round(2).tolist()}, semi_axes={self.semi_axes.round(2).tolist()})"
+        center, semi_axes = self.center.round(2).tolist(), self.semi_axes.round(2).tolist()
+        return f"Ellipsoid({center=}, {semi_axes=})"

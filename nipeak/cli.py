@@ -1,5 +1,6 @@
 """The ``nipeak`` command."""
 
+import io
 import logging
 import sys
 import warnings
@@ -18,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     That is 0 on success, 2 for a mistake in the input, and 1 if a file could not be
     written or some maps of a BIDS run failed.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # labels and paths may not fit its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A mistake gets one line, so nibabel's own remarks on a damaged header are held back.
     nibabel_log = logging.getLogger("nibabel.global")
     nibabel_log.addFilter(_never)

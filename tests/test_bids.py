@@ -93,6 +93,7 @@ def test_nilearn_trees_whole_and_incomplete(tmp_path):
         for n in (1, 2)
     )
     assert (first.stat, first.dof, second.dof) == ("t", 96, 48)
+    assert not first.warnings
     assert "errorts" in first.sources["smoothness"]
     np.testing.assert_allclose(first.smoothness.fwhm, FWHM, rtol=0.04)  # the AR trap is undone
     assert "map alone" in second.warnings[0]

@@ -19,7 +19,10 @@ def test_map_passes_every_option_on(z_img, tmp_path, capsys):
     flags = (
         "--fwhm 9 9 10 --stat t --dof 50 --method carve --gamma 0.5 --random-state 3 --two-sided "
     )
-    flags += "--pre-threshold 2.5 --height-control none --threshold 3 --confidence-level 0.8 --location wald"
+    flags += (
+        "--pre-threshold 2.5 --height-control none --threshold 3 --confidence-level 0.8 "
+        "--location wald"
+    )
     assert (
         main(
             [

@@ -64,7 +64,8 @@ def test_imports_point_towards_the_core():
     [
         ("import nipeak, nipeak.cli; nipeak.cli.build_parser().format_help()", "numpy"),
         (
-            "import nipeak; nipeak.infer_peaks_array([0, 3, 6, 3, 0], smoothness=3).clusters_table()",
+            "import nipeak; nipeak.infer_peaks_array([0, 3, 6, 3, 0], "
+            "smoothness=3).clusters_table()",
             "nilearn matplotlib",
         ),
     ],

@@ -63,7 +63,7 @@ def test_local_smoothness_follows_the_noise_and_is_stable_at_15_subjects():
 def test_from_the_map_alone_warns_and_errs_rough(z_img):
     with pytest.warns(nipeak.NipeakWarning, match="map alone"):
         result = nipeak.infer_peaks(z_img)
-    assert (0.8 * FWHM < result.smoothness.fwhm).all()
+    assert (result.smoothness.fwhm > 0.8 * FWHM).all()
     assert (result.smoothness.fwhm < FWHM).all()
     assert "map alone" in result.warnings[0]
 

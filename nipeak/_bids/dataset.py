@@ -28,13 +28,19 @@ _MAP_COLUMNS = {
     **{column: f"The map's {key} entity." for column, key in _KEYS.items()},
     "method": "The method of inference: standard, carve or split.",
     "confidence_level": "The level of the intervals and regions.",
-    "dof": "Degrees of freedom. Heights are noncentralities if they are known, and else on the z scale.",
+    "dof": (
+        "Degrees of freedom. Heights are noncentralities if they are known, and else on the z "
+        "scale."
+    ),
 }
 # BIDS does not yet specify GLM results, so these are named one by one.
 _IGNORED = (
     *("/peaks.tsv", "/peaks.json", "/index.html"),
     *("*_peaks.tsv", "*_peaks.json", "*_regions.nii.gz", "*_glass_brain.png", "*_report.html"),
-    *("*_result.json", "*_result_*.nii.gz"),
+    *(
+        f"*_{name}"
+        for name in (layout.MANIFEST, layout.MAP, layout.MASK, layout.FIELD, layout.SMOOTHNESS)
+    ),
 )
 _README = """\
 Peaks of statistic maps, each with a confidence interval for its height and a confidence
@@ -106,7 +112,7 @@ def summarize(out_dir: Path, failures: list[Outcome]) -> None:
             name_entities(name),
         )
         about = {"map": name, **{column: found.get(key) for column, key in _KEYS.items()}}
-        about["participant_id"] = "sub" in found and f"sub-{found['sub']}" or None
+        about["participant_id"] = ("sub" in found and f"sub-{found['sub']}") or None
         about.update(
             method=settings["method"],
             confidence_level=settings["confidence_level"],

@@ -76,8 +76,9 @@ def find_jobs(
     if not paths:
         other = "group" if level == "participant" else "participant"
         raise InputError(
-            f"There is no {level}-level *_stat-t_statmap or *_stat-z_statmap file under {str(root)!r}. "
-            f"Give the output folder of save_glm_to_bids or FitLins, or try the {other} level."
+            f"There is no {level}-level *_stat-t_statmap or *_stat-z_statmap file under "
+            f"{str(root)!r}. Give the output folder of save_glm_to_bids or FitLins, or try the "
+            f"{other} level."
         )
     names = sorted(paths)
     for key, wanted in filters.items():
@@ -86,7 +87,8 @@ def find_jobs(
             present = {name_entities(name).get(key, "") for name in names}
             if missing := labels - present:
                 raise InputError(
-                    f"No map has {key}-{min(missing)}. Choose from: {', '.join(sorted(present - {''})) or 'none'}."
+                    f"No map has {key}-{min(missing)}. Choose from: "
+                    f"{', '.join(sorted(present - {''})) or 'none'}."
                 )
             names = [name for name in names if name_entities(name).get(key) in labels]
     return [Job(paths[name], name, out_dir, options) for name in names], sorted(

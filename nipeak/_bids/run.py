@@ -63,7 +63,8 @@ def run_bids(
         print(f"Failed: {outcome.name}: {outcome.message}")
     counts = Counter(outcome.status for outcome in outcomes)
     print(
-        f"{counts['done']} analysed, {counts['unchanged']} skipped as unchanged, {counts['failed']} failed."
+        f"{counts['done']} analysed, {counts['unchanged']} skipped as unchanged, "
+        f"{counts['failed']} failed."
     )
     print(f"Open {out_dir / 'index.html'}")
     return 1 if failures else 0
@@ -90,7 +91,10 @@ def _here(jobs: list[Job], n_jobs: int) -> Iterator[Outcome]:
             del pending[outcome.name]
             yield outcome
     except RuntimeError as error:  # joblib's word for a worker that was killed
-        cause = f"A worker process died ({type(error).__name__}). Run again, with fewer --n-jobs if memory ran out."
+        cause = (
+            f"A worker process died ({type(error).__name__}). Run again, with fewer --n-jobs if "
+            "memory ran out."
+        )
         yield from (Outcome(name, "failed", cause) for name in pending)
 
 

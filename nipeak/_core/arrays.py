@@ -41,7 +41,7 @@ def flat_strides(shape: tuple[int, ...]) -> Ints:
 
 def nearest_voxel(points: Floats) -> Ints:
     """Round (..., d) voxel coordinates to indices."""
-    return np.floor(points + 0.5).astype(np.intp)
+    return np.asarray(np.floor(points + 0.5), dtype=np.intp)
 
 
 def lookup(volume: NDArray[Any], points: Floats) -> NDArray[Any]:

@@ -96,7 +96,7 @@ class NullModel:
     def threshold(self, control: HeightControl, alpha: float, heights: Floats) -> float:
         """Return the height that the candidates' `heights` must pass under `control`."""
         if control == "fdr" and len(heights):
-            rejected = np.count_nonzero(self.p_fdr(heights) <= alpha)
+            rejected = int(np.count_nonzero(self.p_fdr(heights) <= alpha))
             alpha *= max(rejected, 1) / len(heights)
 
         def excess(z: float) -> float:

@@ -121,11 +121,8 @@ def log_tail_ratio(start: Floats, gap: Floats) -> Floats:
     """Return log(Psi(start + gap) / Psi(start)), without cancellation at large `start`."""
     far = np.maximum(start, 0)
     scaled = special.erfcx((far + gap) / np.sqrt(2)) / special.erfcx(far / np.sqrt(2))
-    return np.where(
-        start > 0,
-        np.log(scaled) - gap * (far + gap / 2),
-        special.log_ndtr(-start - gap) - special.log_ndtr(-start),
-    )
+    direct = special.log_ndtr(-start - gap) - special.log_ndtr(-start)
+    return np.asarray(np.where(start > 0, np.log(scaled) - gap * (far + gap / 2), direct))
 
 
 def _log_sum(terms: Floats, used: np.ndarray) -> Floats:

@@ -1,6 +1,7 @@
 """The pipeline: select peaks, then bound each one's height and location."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +75,7 @@ def infer(
 
     def local(position: Floats) -> Floats:
         everywhere = np.broadcast_to(gradient_covariance, (*z.shape, z.ndim, z.ndim))
-        return everywhere[tuple(nearest_voxel(position).T)]
+        return np.asarray(everywhere[tuple(nearest_voxel(position).T)])
 
     chosen = candidates[selected]
     peaks = method.match(chosen, local(chosen.position))
@@ -106,7 +107,7 @@ def infer(
         selected=selected,
         position=peaks.position,
         z=_map_values(method, z, peaks),
-        voxel_z=lookup(z, peaks.position),
+        voxel_z=_highest_voxel(z, mask, peaks),
         limits=np.where(peaks.sign > 0, limits, -limits[::-1]),
         locations=locations,
         flags=flags,
@@ -150,7 +151,8 @@ def _measure(
     observed = np.sqrt(variance) * expected_climb(peaks.curvature, gradient_covariance)
     shift = climb = pedestal.steady(observed) / np.sqrt(variance)
     # Gradient variance over the field's variance and Lambda: typical, and at worst.
-    typical = worst = np.ones(len(peaks))
+    typical: Floats = np.ones(len(peaks))
+    worst = typical
     if law is not None:
         z = peaks.sign * method.map_value(peaks.position)
         t = law.to_t(z)
@@ -200,6 +202,17 @@ def _map_values(method: Standard, z: Floats, peaks: Peaks) -> Floats:
     """Return the map's z at each peak: the voxel's own, where the peak is a voxel."""
     on_voxel = (peaks.position % 1 == 0).all(axis=1)
     return np.where(on_voxel, lookup(z, peaks.position), method.map_value(peaks.position))
+
+
+def _highest_voxel(z: Floats, mask: Bools, peaks: Peaks) -> Floats:
+    """Return the most extreme z among the voxels that enclose each peak."""
+    best = np.full(len(peaks), -np.inf)
+    for corner in product((False, True), repeat=z.ndim):
+        voxels = np.where(corner, np.ceil(peaks.position), np.floor(peaks.position))
+        best = np.maximum(
+            best, np.where(lookup(mask, voxels), peaks.sign * lookup(z, voxels), -np.inf)
+        )
+    return np.asarray(peaks.sign * best)
 
 
 def _flag_shared(position: Floats, flags: NDArray[np.object_]) -> None:

@@ -31,7 +31,8 @@ def contrast_weights(design: Floats, contrast: Floats) -> Floats:
     ):
         raise InputError(
             f"The contrast {contrast.tolist()} cannot be estimated: it is zero, or the design's "
-            "columns are collinear in what it compares. Drop a redundant column or change the contrast."
+            "columns are collinear in what it compares. Drop a redundant column or change the "
+            "contrast."
         )
     return np.asarray(weights)
 

@@ -146,7 +146,7 @@ class Split(_Randomized):
         For a z map Y_sel cancels, leaving Psi((y - mu - tau^2 s) / tau). A converted
         t map has less than unit variance on signal, so there it does not.
         """
-        scale = 1.0
+        scale: Floats | float = 1.0
         if self.law is not None:
             z = found.peaks.sign * self.map_value(found.peaks.position)
             scale = self.law.gradient_scale(z, self.law.to_t(z))

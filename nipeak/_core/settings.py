@@ -27,7 +27,7 @@ def check_number(name: str, value: Any, low: float, high: float = math.inf) -> f
 
 def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     """Raise unless `value` is one of `choices`."""
-    if not np.isscalar(value) and value is not None or value not in choices:
+    if (not np.isscalar(value) and value is not None) or value not in choices:
         raise InputError(
             f"{name} must be one of {', '.join(map(repr, choices))}, but got {value!r}."
         )

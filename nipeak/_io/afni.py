@@ -73,8 +73,9 @@ class Afni(Package):
                 f"Choose one with volume (--volume), by label or index: {listing}."
             )
         raise InputError(
-            f"The {image.label} is a 4D series of {image.count} volumes, not a z or t map. Fit a model "
-            "first, use infer_peaks_group for subject maps, or choose one with volume (--volume)."
+            f"The {image.label} is a 4D series of {image.count} volumes, not a z or t map. Fit a "
+            "model first, use infer_peaks_group for subject maps, or choose one with volume "
+            "(--volume)."
         )
 
     def stat(self) -> Found[str] | None:

@@ -98,8 +98,8 @@ def _read_labels(labels: LabelsLike, present: list[int]) -> dict[int, str]:
     if len(names) == max(present, default=0):
         return dict(enumerate(names, start=1))
     raise InputError(
-        f"The atlas has {len(present)} structures but {len(names)} names, so they cannot be paired. "
-        "Give a table with index and name columns."
+        f"The atlas has {len(present)} structures but {len(names)} names, so they cannot be "
+        "paired. Give a table with index and name columns."
     )
 
 
@@ -122,7 +122,8 @@ def _from_rows(rows: list[list[str]], where: str) -> dict[int, str]:
         chosen = [*named, *fitting][:1]
         if not columns or not chosen or (is_number and not numeric[chosen[0]]):
             raise InputError(
-                f"{where} needs a column of whole numbers (index) and one of names (name), with no gaps."
+                f"{where} needs a column of whole numbers (index) and one of names (name), with "
+                "no gaps."
             )
         return columns[chosen[0]]
 
@@ -131,6 +132,7 @@ def _from_rows(rows: list[list[str]], where: str) -> dict[int, str]:
         value = parse_number(cell) or 0.0
         if value % 1 or (value and not name) or names.setdefault(int(value), name) != name:
             raise InputError(
-                f"{where} has the index {cell!r}, which is not whole, has no name or is used twice. Mend it."
+                f"{where} has the index {cell!r}, which is not whole, has no name or is used "
+                "twice. Mend it."
             )
     return names

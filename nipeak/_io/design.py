@@ -32,11 +32,13 @@ def read_design(source: DesignLike) -> tuple[Floats, list[str]]:
         values = table.to_numpy(dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The design matrix must be a table of numbers ({error}). Code each category as a column of 0 and 1."
+            f"The design matrix must be a table of numbers ({error}). Code each category as a "
+            "column of 0 and 1."
         ) from None
     if not values.size or not np.isfinite(values).all():
         raise InputError(
-            "The design matrix is empty or has missing values. Fill them in, or drop those subjects."
+            "The design matrix is empty or has missing values. Fill them in, or drop those "
+            "subjects."
         )
     return values, [str(name) for name in table.columns]
 
@@ -52,7 +54,8 @@ def _read_file(path: Path) -> tuple[Floats, list[str]]:
         or (all(parse_number(name) is not None for name in names) and not numbered)
     ):
         raise InputError(
-            f"The design matrix {path.name!r} needs a header row of column names, then one row of numbers for each map."
+            f"The design matrix {path.name!r} needs a header row of column names, then one row of "
+            "numbers for each map."
         )
     columns = [
         parse_column([row[i] for row in rows], f"Column {header[i]!r} of {path.name!r}")
@@ -70,7 +73,8 @@ def contrast_vector(contrast: ContrastLike | None, names: Sequence[str]) -> Floa
         return np.ones(1)
     try:
         if isinstance(contrast, str):
-            weights = _parse(contrast.strip(), list(names))
+            with np.errstate(all="raise"):
+                weights = _parse(contrast.strip(), list(names))
         else:
             weights = np.atleast_1d(np.squeeze(np.array(contrast, dtype=float)))
     except (

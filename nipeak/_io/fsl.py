@@ -85,7 +85,8 @@ class Fsl(Package):
             values = entries.get(key)
             if values is not None and (len(values) != count or not (values > 0).all()):
                 raise InputError(
-                    f"{key} in {str(path)!r} must be {count} positive number(s). Mend it, or give the smoothness."
+                    f"{key} in {str(path)!r} must be {count} positive number(s). Mend it, or give "
+                    "the smoothness."
                 )
             return values
 

@@ -96,15 +96,16 @@ class Image:
                 f"The {self.label} has shape {shape}, past the limit of {MAX_VOXELS:,} voxels a "
                 f"volume and {MAX_VOLUMES:,} volumes. If the header is right, crop or resample it."
             )
-        if min(shape, default=0) < 1 or np.dtype(source.dataobj.dtype).kind not in "biuf":
+        kind = np.dtype(getattr(source.dataobj, "dtype", float)).kind
+        if min(shape, default=0) < 1 or kind not in "biuf":
             raise InputError(
                 f"The {self.label} is empty or does not hold real numbers. Check the file."
             )
         self.affine = self._affine_in_mm()
 
     def _open(self, path: Path) -> Any:
-        if not os.path.isfile(path):
-            problem = "is a folder" if os.path.isdir(path) else "does not exist"
+        if not path.is_file():
+            problem = "is a folder" if path.is_dir() else "does not exist"
             raise InputError(
                 f"The {self.role} {str(path)!r} {problem}. Check the path of the file."
             )
@@ -192,8 +193,9 @@ class Series:
             if not image.on_grid_of(self.first):
                 difference = "affine" if image.shape == self.first.shape else f"shape {image.shape}"
                 raise InputError(
-                    f"The {image.label} (number {number}) is on a different grid from the first: its "
-                    f"{difference} differs. Resample them to one grid, with nilearn.image.resample_to_img."
+                    f"The {image.label} (number {number}) is on a different grid from the first: "
+                    f"its {difference} differs. Resample them to one grid, with "
+                    "nilearn.image.resample_to_img."
                 )
 
     def volumes(self) -> Iterator[Floats]:

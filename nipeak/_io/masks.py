@@ -50,7 +50,8 @@ def read_mask(mask: Image, target: Image, cautions: Cautions) -> Bools:
     )
     if not resampled.any():
         raise InputError(
-            f"The {mask.label} does not overlap the {target.label}. Check that they are in the same space."
+            f"The {mask.label} does not overlap the {target.label}. Check that they are in the "
+            "same space."
         )
     cautions.warn(
         f"The {mask.label} is on another grid than the {target.label}, and was resampled to it "

@@ -75,8 +75,8 @@ def read_rows(path: str | os.PathLike[str], role: str) -> Rows:
     for row in rows:
         if any(row[width:]) or len(row) < width:
             raise InputError(
-                f"The row {' | '.join(row)[:60]!r} of {where} has {len(row)} cells where the others "
-                f"have {width}. Mend it, and quote any cell that holds the separator."
+                f"The row {' | '.join(row)[:60]!r} of {where} has {len(row)} cells where the "
+                f"others have {width}. Mend it, and quote any cell that holds the separator."
             )
     used = [column for column in range(width) if any(row[column] for row in rows)]
     return [[row[column] for column in used] for row in rows]
@@ -121,7 +121,7 @@ def parse_column(cells: list[str], where: str) -> list[float]:
         if number is None:
             raise InputError(
                 f"{where} has {cell[:40]!r} in row {row}, which is not a number. Fill in missing "
-                "values, and code each category as a column of 0 and 1."
+                "values, code each category as a column of 0 and 1, and remove other text."
             )
         numbers.append(number)
     commas = [cell for cell in cells if "," in cell]

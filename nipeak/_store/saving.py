@@ -47,8 +47,8 @@ def save_record(
         earlier = []
         if not prefix and (foreign := [name for name in files if (folder / name).exists()]):
             raise InputError(
-                f"{str(folder)!r} already has {', '.join(foreign)}, but no result that this nipeak can "
-                "replace. Choose another folder, or remove those files."
+                f"{str(folder)!r} already has {', '.join(foreign)}, but no result that this "
+                "nipeak can replace. Choose another folder, or remove those files."
             ) from None
     write_files(folder, files, earlier, prefix)
     return folder

@@ -69,8 +69,8 @@ def study_from_group(
     offered = np.count_nonzero(start if within is None else within)
     if np.count_nonzero(mask) < offered / 2:
         provenance.cautions.warn(
-            f"Only {np.count_nonzero(mask):,} of {offered:,} voxels hold data in every subject map. "
-            "Check for a map that is thresholded, cropped or misregistered."
+            f"Only {np.count_nonzero(mask):,} of {offered:,} voxels hold data in every subject "
+            "map. Check for a map that is thresholded, cropped or misregistered."
         )
     title = (
         contrast

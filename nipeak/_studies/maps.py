@@ -128,8 +128,8 @@ def _dof(
     if not said:
         if stat == "t":
             raise InputError(
-                f"The {image.label} is a t map, but neither its header nor the files beside it give "
-                "its degrees of freedom. Give dof (--dof N), the model's residual df."
+                f"The {image.label} is a t map, but neither its header nor the files beside it "
+                "give its degrees of freedom. Give dof (--dof N), the model's residual df."
             )
         return None
     provenance.sources["dof"] = said.source

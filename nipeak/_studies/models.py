@@ -33,8 +33,8 @@ def study_from_model(
 
     if not isinstance(model, FirstLevelModel | SecondLevelModel):
         raise InputError(
-            f"model must be a fitted FirstLevelModel or SecondLevelModel, but got {type(model).__name__}. "
-            "For a statistic map, use infer_peaks."
+            "model must be a fitted FirstLevelModel or SecondLevelModel, but got "
+            f"{type(model).__name__}. For a statistic map, use infer_peaks."
         )
     first_level = isinstance(model, FirstLevelModel)
     if getattr(model, "results_" if first_level else "second_level_input_", None) is None:
@@ -138,8 +138,8 @@ def _run_contrasts(contrast: Any, designs: list[pd.DataFrame]) -> list[Floats]:
         contrasts *= len(designs)
     if len(contrasts) != len(designs):
         raise InputError(
-            f"Got {len(contrasts)} contrasts for {len(designs)} run(s). Give one t contrast, or one "
-            "for each run; an F contrast cannot be used."
+            f"Got {len(contrasts)} contrasts for {len(designs)} run(s). Give one t contrast, or "
+            "one for each run; an F contrast cannot be used."
         )
     return [
         contrast_vector(c, list(map(str, d.columns)))

@@ -1,6 +1,7 @@
 """Learn the smoothness, and draw the added noise, in one pass over residuals."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,17 +43,20 @@ def summarize(
     basis = np.empty((count, 0)) if residuals.leftover is None else column_space(residuals.leftover)
     if len(basis) != count or count - basis.shape[1] < 4:
         raise InputError(
-            f"The residuals have {count} volume(s): too few, or not one for each row of the design. "
-            "Give the model's whole 4D residual series, of at least 4 volumes."
+            f"The residuals have {count} volume(s): too few, or not one for each row of the "
+            "design. Give the model's whole 4D residual series, of at least 4 volumes."
         )
     fit = fit_stream(
         map(grid.to_core, residuals.volumes), grid.mask, basis, multipliers(settings, count)
     )
     if residuals.leftover is None and fit.mean_share > 1 / count + _MEAN_SHARE_EXCESS:
         raise InputError(
-            f"The residuals still hold the mean image: it makes up {fit.mean_share:.0%} of their sum of "
-            "squares. Give the model's residuals, not its data; for subject maps use infer_peaks_group."
+            f"The residuals still hold the mean image: it makes up {fit.mean_share:.0%} of their "
+            "sum of squares. Give the model's residuals, not its data; for subject maps use "
+            "infer_peaks_group."
         )
+    if residuals.leftover is not None:  # their tails are those of what was left over
+        fit = replace(fit, excess_kurtosis=0.0)
     available = count - (basis.shape[1] or int(fit.mean_share < 0.1 / count))
     return fit, available if dof is None else min(dof, available)
 

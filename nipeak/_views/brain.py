@@ -12,7 +12,14 @@ from .._io.images import make_image
 from .._record import Record
 from .overlay import add_overlay, check_volume
 
-_PANELS = {"ortho": 3, "lzr": 3, "lyr": 3, "lzry": 4, "lyrz": 4, **dict.fromkeys(("xz", "yx", "yz", "lr"), 2)}
+_PANELS = {
+    "ortho": 3,
+    "lzr": 3,
+    "lyr": 3,
+    "lzry": 4,
+    "lyrz": 4,
+    **dict.fromkeys(("xz", "yx", "yz", "lr"), 2),
+}
 
 
 def plot_brain(
@@ -57,7 +64,8 @@ def plot_brain(
         # A map with nothing above the threshold is an ordinary result here.
         warnings.filterwarnings(
             "ignore",
-            "empty mask|.*[Aa]ll voxels were masked|.*given float value must not exceed|Could not determine cut coords",
+            "empty mask|.*[Aa]ll voxels were masked|.*given float value must not exceed|Could "
+            "not determine cut coords",
         )
         display = plot(make_image(values, record.grid.affine), **{**defaults, **options})
     add_overlay(record, display, None, max_labels)

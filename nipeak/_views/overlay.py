@@ -70,7 +70,8 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
         anchors = {
             row: flat[row] if marked[row] else own[0][own[0][:, 1].argmax()]
             for row, own in curves.items()
-            if (marked[row] or (own and row < _BOLD_REGIONS)) and (max_labels is None or row < max_labels)
+            if (marked[row] or (own and row < _BOLD_REGIONS))
+            and (max_labels is None or row < max_labels)
         }
         _number(axes, anchors, flat[marked], ink, halo)
 
@@ -78,7 +79,8 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
 def _draw_curves(axes: Axes, curves: dict[int, list[Floats]], color: str) -> None:
     """Draw the strongest peaks' regions, and any small one, boldly; the rest recede."""
     crowded = sum(map(bool, curves.values())) > 2 * _BOLD_REGIONS
-    bold, faint = [], []
+    bold: list[Floats] = []
+    faint: list[Floats] = []
     for row, own in curves.items():
         for curve in own:
             recedes = crowded and row >= _BOLD_REGIONS and np.ptp(np.vstack(own), axis=0).max() > 10

@@ -118,9 +118,8 @@ class Pictures:
             image = axes.imshow(
                 np.zeros((2, 2, 3)), extent=(-1, 1, -1, 1), origin="lower", interpolation="bilinear"
             )
-            lines = axes.add_collection(
-                LineCollection([], colors="#00ff99", linewidths=1.4), autolim=False
-            )
+            lines = LineCollection([], colors="#00ff99", linewidths=1.4)
+            axes.add_collection(lines, autolim=False)
             axes.plot(
                 0, 0, "o", color="white", markeredgecolor="black", markeredgewidth=0.5, markersize=3
             )
@@ -154,7 +153,7 @@ class Pictures:
                 image.set_data(_blend(grey, strength, sign))
                 lines.set_segments(
                     [(c - peak[plane]) / reach for c in section(record, row, normal, peak[normal])]
-                )  # type: ignore[attr-defined]
+                )
                 caption.set_text(f"{'xyz'[normal]} = {peak[normal]:z.1f}")
             bar.set_data([0.92 - 10 / reach, 0.92], [0.92, 0.92])
             yield _encode(figure, "jpeg", 100)

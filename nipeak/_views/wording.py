@@ -4,11 +4,26 @@ from .._record import Record
 from .tables import number
 
 FLAGS = {
-    "edge": "The peak is on the edge of the mask, or has no smooth top. The true peak may lie outside, so there is no interval or region.",
-    "plateau": "The top is flat, usually because the map was clipped. Its height and place are unknown, so there is no interval or region.",
-    "unbounded": "The data do not bound the Wald region in some direction. The height interval stands; the score region is always bounded.",
-    "unmatched": "The field used for inference has no peak within two FWHM of the selected one, so there is no interval or region.",
-    "shared": "Two selected peaks were matched to this one. Their rows repeat each other: count them as one peak.",
+    "edge": (
+        "The peak is on the edge of the mask, or has no smooth top. The true peak may lie "
+        "outside, so there is no interval or region."
+    ),
+    "plateau": (
+        "The top is flat, usually because the map was clipped. Its height and place are unknown, "
+        "so there is no interval or region."
+    ),
+    "unbounded": (
+        "The data do not bound the Wald region in some direction. The height interval stands; "
+        "the score region is always bounded."
+    ),
+    "unmatched": (
+        "The field used for inference has no peak within two FWHM of the selected one, so there "
+        "is no interval or region."
+    ),
+    "shared": (
+        "Two selected peaks were matched to this one. Their rows repeat each other: count them "
+        "as one peak."
+    ),
 }
 
 #: Each column's meaning and units.
@@ -30,7 +45,10 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
         None,
     ),
     "z_score": ("Observed height on the z scale.", None),
-    "voxel_stat": ("The map's value at the nearest voxel, as other packages report it.", None),
+    "voxel_stat": (
+        "The highest of the voxels that enclose the peak, as other packages report it.",
+        None,
+    ),
     "p_peak": ("Chance that a peak of pure noise above the pre-threshold is this high.", None),
     "p_fdr": ("p_peak adjusted for the false discovery rate over all candidates.", None),
     "p_fwer": ("Chance that pure noise has a peak this high anywhere in the search region.", None),
@@ -62,24 +80,29 @@ COLUMNS: dict[str, tuple[str, str | None]] = {
     "cohens_d_high": ("Upper confidence limit of Cohen's d.", None),
     "label": ("The atlas structure at the observed peak.", None),
     "region_labels": (
-        "The structures that the region reaches, with their shares of its volume (not probabilities).",
+        "The structures that the region reaches, with their shares of its volume (not "
+        "probabilities).",
         None,
     ),
     "flags": ("Why a number is missing or needs care, comma-separated; empty when clean.", None),
 }
 
-_GREEN_TAYLOR = "Green and Taylor. Inference for location and height of peaks of a standardized field after selection."
+_GREEN_TAYLOR = (
+    "Green and Taylor. Inference for location and height of peaks of a standardized field after "
+    "selection."
+)
 _CONTROLS = {
     "pcer": ("a per-comparison error rate of {alpha:g} (truncated Gaussian test)", None),
     "fdr": (
         "a false discovery rate of {alpha:g} over peaks (Benjamini and Hochberg, 1995)",
-        "Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful "
-        "approach to multiple testing. Journal of the Royal Statistical Society B, 57, 289-300.",
+        "Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and "
+        "powerful approach to multiple testing. Journal of the Royal Statistical Society B, 57, "
+        "289-300.",
     ),
     "fwer": (
         "a family-wise error rate of {alpha:g} (random field theory; Worsley et al., 1996)",
-        "Worsley et al. (1996). A unified statistical approach for determining significant signals in "
-        "images of cerebral activation. Human Brain Mapping, 4, 58-73.",
+        "Worsley et al. (1996). A unified statistical approach for determining significant "
+        "signals in images of cerebral activation. Human Brain Mapping, 4, 58-73.",
     ),
 }
 
@@ -88,6 +111,7 @@ def methods(record: Record) -> tuple[str, list[str]]:
     """Return a methods paragraph for a paper, and its references."""
     settings, level = record.settings, f"{record.settings.confidence_level * 100:g}%"
     widths = " x ".join(number(width, 1) for width in record.smoothness.fwhm)
+    within = " within a region of interest" if "search region" in record.sources else ""
     origin = record.sources["smoothness"]
     control, reference = _CONTROLS.get(
         settings.height_control or "", ("a threshold fixed in advance", None)
@@ -103,23 +127,26 @@ def methods(record: Record) -> tuple[str, list[str]]:
     ]
     if settings.method != "standard":
         sentences.append(
-            f"Peaks were selected on the map plus noise of the same covariance (data "
-            f"{'carving' if settings.method == 'carve' else 'splitting'}, gamma = {settings.gamma:g}, "
-            f"seed {settings.random_state})."
+            "Peaks were selected on the map plus noise of the same covariance (data "
+            f"{'carving' if settings.method == 'carve' else 'splitting'}, gamma = "
+            f"{settings.gamma:g}, seed {settings.random_state})."
         )
     sentences += [
         f"Local {'maxima and minima beyond |z|' if settings.two_sided else 'maxima above z'} = "
-        f"{settings.pre_threshold:g}{' within a region of interest' if 'search region' in record.sources else ''} "
-        f"were candidates ({len(record.candidates)}), and {len(record.table)} passed z = {record.threshold:.2f}"
+        f"{settings.pre_threshold:g}{within} "
+        f"were candidates ({len(record.candidates)}), and {len(record.table)} passed z = "
+        f"{record.threshold:.2f}"
         + (f" (t = {record.stat_threshold:.2f})" if record.stat == "t" else "")
         + f", for {control.format(alpha=settings.alpha)}.",
-        f"For each we report a median-unbiased estimate and a {level} confidence interval of the true height"
+        f"For each we report a median-unbiased estimate and a {level} confidence interval of the "
+        "true height"
         + (" (the noncentrality)" if record.dof else "")
         + (" and of Cohen's d" if "cohens_d" in record.table else "")
         + ", conditional on selection.",
         f"Locations are given with {level} confidence regions"
         + (
-            " from a selective score test, which extends Green and Taylor's method and is supported by simulation."
+            " from a selective score test, which extends Green and Taylor's method and is "
+            "supported by simulation."
             if settings.location == "score"
             else " (Wald ellipsoids)."
         ),

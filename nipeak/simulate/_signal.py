@@ -74,7 +74,8 @@ class Signal:
         self._centers, widths = as_floats("centers", centers), as_floats("fwhm", fwhm)
         if self._centers.ndim != 2 or not 1 <= self._centers.shape[1] <= 3:
             raise InputError(
-                f"centers must have shape (n, d) with d up to 3, but has shape {self._centers.shape}."
+                "centers must have shape (n, d) with d up to 3, but has shape "
+                f"{self._centers.shape}."
             )
         try:
             self._heights = np.broadcast_to(as_floats("heights", heights), len(self._centers))

@@ -1,0 +1,242 @@
+"""Time nipeak beside Nilearn, and as jobs grow; rewrite docs/speed.md. Needs Linux."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+import nipeak
+from nipeak import simulate
+
+from .common import DATA, ROOT, markdown, parse_arguments, publish
+
+Rows = list[dict[str, Any]]
+_FILES = (
+    "import sys, glob; maps = sorted(glob.glob(sys.argv[1] + '/sub-*'))[: int(sys.argv[2])]; "
+    "mask = sys.argv[1] + '/mask.nii.gz'\n"
+)
+_NIPEAK_GROUP = _FILES + "import nipeak; nipeak.infer_peaks_group(maps, mask)"
+_NILEARN_GROUP = _FILES + (
+    "import pandas; from nilearn.glm.second_level import SecondLevelModel\n"
+    "design = pandas.DataFrame({'mean': [1] * len(maps)})\n"
+    "SecondLevelModel(mask_img=mask).fit(maps, design_matrix=design).compute_contrast('mean')"
+)
+# A child's own high-water mark. Its rusage would include this process's, from the fork.
+_PEAK = "\nprint([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+
+
+def median_time(call: Callable[[], Any], repeats: int = 5) -> float:
+    """Return the median seconds of `repeats` calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def python(*arguments: Any) -> str:
+    """Run a new interpreter, and return what it printed."""
+    command = [sys.executable, "-W", "ignore", *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def process(code: str, *arguments: Any) -> tuple[float, float]:
+    """Return the median seconds and peak MB of three whole processes."""
+    peaks: list[float] = []
+    seconds = median_time(
+        lambda: peaks.append(int(python("-c", code + _PEAK, *arguments).split()[-1]) / 1024), 3
+    )
+    return seconds, float(np.median(peaks))
+
+
+def _beside(job: str, ours: float, theirs: float, target: float, unit: str = "s") -> dict[str, str]:
+    ratio, digits = f"{ours / theirs:.3f}", 2 if unit == "s" else 0
+    return {
+        "job": job,
+        "nipeak": f"{ours:.{digits}f} {unit}",
+        "Nilearn": f"{theirs:.{digits}f} {unit}",
+        "ratio": ratio if ours / theirs <= target else f"**{ratio}**",
+        "target": f"{target:.2f}",
+    }
+
+
+def one_map(arguments: argparse.Namespace) -> Rows:
+    """Time a real SPM map in memory, and start-up."""
+    from nilearn.reporting import get_clusters_table
+
+    rows = []
+    if DATA.is_dir():
+        files = (
+            nib.load(DATA / "spm_tone_counting" / name) for name in ("spmT_0001.nii", "mask.nii")
+        )
+        t_map, mask = (nib.Nifti1Image(np.array(image.dataobj), image.affine) for image in files)
+        theirs = median_time(partial(get_clusters_table, t_map, 3.18), 3)
+        for job, options, target in (
+            ('`location="wald"`', {"location": "wald"}, 0.10),
+            ("the default", {}, 0.25),
+            ('`method="carve"`', {"method": "carve", "random_state": 0}, 0.35),
+        ):
+            ours = median_time(partial(nipeak.infer_peaks, t_map, mask, 8.07, "t", 98, **options))
+            rows.append(_beside(f"`infer_peaks`, {job}", ours, theirs, target))
+    theirs = median_time(partial(python, "-c", "import nilearn.image"))
+    for job, command in (
+        ("import nipeak", ("-c", "import nipeak")),
+        ("nipeak --help", ("-m", "nipeak", "--help")),
+    ):
+        rows.append(_beside(f"`{job}`", median_time(partial(python, *command)), theirs, 0.3))
+    return rows
+
+
+def group(arguments: argparse.Namespace) -> Rows:
+    """Time whole processes on subjects' gzipped maps on the 2 mm MNI grid."""
+    from nilearn.datasets import load_mni152_brain_mask
+
+    count = 10 if arguments.quick else 100
+    signal = simulate.Signal([[-38, -22, 54], [42, -66, -8], [-52, 14, 16], [4, 20, 42]], 7, 14)
+    simulator = simulate.Simulator(signal, 8, load_mni152_brain_mask(resolution=2))
+    with tempfile.TemporaryDirectory() as folder:
+        simulator.mask_img.to_filename(f"{folder}/mask.nii.gz")
+        for number, image in enumerate(simulator.subject_imgs(count, 0)):
+            image.to_filename(f"{folder}/sub-{number:03}.nii.gz")
+        ours, theirs = (process(code, folder, count) for code in (_NIPEAK_GROUP, _NILEARN_GROUP))
+    return [
+        _beside(f"{count} subjects: time", ours[0], theirs[0], 1.0),
+        _beside(f"{count} subjects: peak memory", ours[1], theirs[1], 0.5, "MB"),
+    ]
+
+
+def _cost(call: Callable[[], nipeak.PeakResult]) -> tuple[float, float, int]:
+    seconds = median_time(call, 3)
+    tracemalloc.start()
+    found = len(call().table)
+    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    return seconds, peak, found
+
+
+def growth(arguments: argparse.Namespace) -> Rows:
+    """Grow the voxels, the peaks and the subjects tenfold, one at a time."""
+
+    def simulator(side: int, peaks: int) -> simulate.Simulator:
+        centers = (np.argwhere(np.ones((side // 12,) * 3))[:peaks] + 0.5) * 12
+        return simulate.Simulator(simulate.Signal(centers, 9, 4.5), 3.0, (side,) * 3)
+
+    def field(side: int, peaks: int) -> tuple[float, float, int]:
+        return _cost(
+            partial(
+                nipeak.infer_peaks_array,
+                simulator(side, peaks).field(0),
+                smoothness=3.0,
+                threshold=6,
+            )
+        )
+
+    def subjects(count: int) -> tuple[float, float, int]:
+        with tempfile.TemporaryDirectory() as folder:
+            for number, image in enumerate(simulator(64, 10).subject_imgs(count, 0)):
+                image.to_filename(f"{folder}/{number}.nii")
+            return _cost(
+                partial(
+                    nipeak.infer_peaks_group, sorted(Path(folder).iterdir()), height_control="fwer"
+                )
+            )
+
+    pairs = {
+        "voxels: 0.26 to 2.6 million": (field(64, 10), field(138, 10)),
+        "peaks: 50 to 500": (field(96, 50), field(96, 500)),
+        "subjects: 20 to 200": (subjects(20), subjects(200)),
+    }
+    return [
+        {
+            "tenfold": name,
+            "discoveries": f"{small[2]}, {large[2]}",
+            "seconds": f"{small[0]:.2f}, {large[0]:.2f}",
+            "time grew": f"{large[0] / small[0]:.1f}",
+            "peak MB": f"{small[1]:.0f}, {large[1]:.0f}",
+            "memory grew": f"{large[1] / small[1]:.1f}",
+        }
+        for name, (small, large) in pairs.items()
+    ]
+
+
+def batch(arguments: argparse.Namespace) -> Rows:
+    """Run ``nipeak bids`` on small maps, with a report for each."""
+    simulator = simulate.Simulator(
+        simulate.Signal([[-38, -22, 50], [40, -64, -4]], 7, 20), 14, ROOT / "data/study/mask.nii.gz"
+    )
+    rows, most = [], 20 if arguments.quick else 200
+    for count, workers in ((most // 10, 1), (most, 1), (most, 2)):
+        with tempfile.TemporaryDirectory() as folder:
+            for number in range(count):
+                path = Path(
+                    folder, "in", f"sub-{number}", f"sub-{number}_contrast-a_stat-z_statmap.nii.gz"
+                )
+                path.parent.mkdir(parents=True)
+                simulator.z_img(number).to_filename(path)
+            command = [
+                "bids",
+                f"{folder}/in",
+                f"{folder}/out",
+                "participant",
+                "--fwhm",
+                "14",
+                "--n-jobs",
+                str(workers),
+            ]
+            start = time.perf_counter()
+            peak = int(
+                python(
+                    "-c", f"from nipeak.cli import main; assert main({command}) == 0" + _PEAK
+                ).split()[-1]
+            )
+            seconds = time.perf_counter() - start
+        memory = f"{peak / 1024:.0f}" + (" (parent only)" if workers > 1 else "")
+        rows.append(
+            {
+                "maps": count,
+                "workers": workers,
+                "seconds": f"{seconds:.0f}",
+                "seconds a map": f"{seconds / count:.2f}",
+                "peak MB": memory,
+            }
+        )
+    return rows
+
+
+SECTIONS = {section.__name__: section for section in (one_map, group, growth, batch)}
+
+
+def main() -> None:
+    """Run the chosen sections, one job at a time."""
+    arguments = parse_arguments(__doc__, SECTIONS)
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    processor = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine()
+    )
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "nilearn"))
+    publish(
+        "speed.md",
+        "machine",
+        f"{os.cpu_count()} cores of an {processor}, Python {platform.python_version()}, "
+        f"{packages}.",
+        arguments,
+    )
+    for name in arguments.only:
+        publish("speed.md", name, markdown(SECTIONS[name](arguments)), arguments)
+
+
+if __name__ == "__main__":
+    main()
