@@ -11,6 +11,7 @@ from scipy import special
 from .arrays import Floats, lookup, matrix_power
 from .field import Field
 from .peaks import Peaks
+from .student import Student
 
 # The shell's radius in correlation lengths (1.2 FWHM): clear of a noise bump's top.
 _RADIUS = 2.0
@@ -87,3 +88,46 @@ class Pedestal:
         wide = self.climb(gradient_scale, np.full(len(self._top), flat), -special.ndtri(rate))
         mean = np.maximum(wide, observed_climb * gradient_scale)
         return np.asarray(np.minimum(mean * special.chdtri(d, rate) / d, flat))
+
+
+class Climbs:
+    """The climbs to smooth peaks of a field, which may be a t map's or have noise added.
+
+    Attributes
+    ----------
+    expected : the paper's tr(H^-1 Lambda) / 2, steadied.
+    shift : the same with a t map's correction.
+    gradient_scale : the factor on Lambda in the field's gradient.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        peaks: Peaks,
+        gradient_covariance: Floats,
+        law: Student | None,
+        z: Floats,
+        added_variance: float = 0.0,
+    ) -> None:
+        """Measure the climbs. `z` is the map's own height at each peak."""
+        variance = 1 + added_variance
+        self._sd = sd = np.sqrt(variance)
+        self._pedestal = Pedestal(field, peaks, gradient_covariance, sd)
+        self._observed = sd * expected_climb(peaks.curvature, gradient_covariance)
+        self.expected = self.shift = self._pedestal.steady(self._observed) / sd
+        self.gradient_scale: Floats = np.full(len(peaks), variance)
+        self._worst_scale = self.gradient_scale
+        if law is not None:
+            t = law.to_t(z)
+            self.gradient_scale = law.gradient_scale(z, t) + added_variance
+            self._worst_scale = law.gradient_scale(z, 0.0) + added_variance
+            # Noise in the variance estimate is rougher than the rest, and sharpens the top
+            # of a peak. For its share of the variance, the curvature is the pedestal's.
+            scale = self.gradient_scale / variance
+            wide = self._pedestal.climb(scale, field.ndim / 2 * np.sqrt(scale)) / (scale * sd)
+            self.shift = self.expected + t**2 / (t**2 + 2 * law.dof) * (wide - self.expected)
+
+    def largest(self, level: float) -> Floats:
+        """Return the largest climb that a region at this level allows, in the field's units."""
+        drop = self._pedestal.largest_drop(self._observed, self._worst_scale / self._sd**2, level)
+        return np.asarray(self._sd * drop)

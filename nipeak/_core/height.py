@@ -59,6 +59,8 @@ class HeightModel:
         if self.law is not None:
             shift = shift * self.law.gradient_scale(observed, np.maximum(height, 0))
             noncentral = height > 0
+        if self.selection == "given":  # the selection field's value is at the true peak
+            cut = cut + shift
         numerical = noncentral | (self.selection == "soft")
         odds = np.empty(len(rows))
         plain = ~numerical

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from .arrays import Bools, Floats, Ints, lookup, nearest_voxel
-from .climb import Pedestal, expected_climb
+from .climb import Climbs
 from .detection import NullModel, resel_counts
 from .field import Field
 from .location import Location, Quadric, ScoreRegion, ScoreTest, critical_value
@@ -146,27 +146,9 @@ def _measure(
 ) -> tuple[Floats, list[Location]]:
     """Return the height limits (3, n) and the regions of smooth peaks."""
     field, law, level = method.inference_field, method.law, settings.confidence_level
-    variance = 1 + method.added_variance
-    pedestal = Pedestal(field, peaks, gradient_covariance, np.sqrt(variance))
-    observed = np.sqrt(variance) * expected_climb(peaks.curvature, gradient_covariance)
-    shift = climb = pedestal.steady(observed) / np.sqrt(variance)
-    # Gradient variance over the field's variance and Lambda: typical, and at worst.
-    typical: Floats = np.ones(len(peaks))
-    worst = typical
-    if law is not None:
-        z = peaks.sign * method.map_value(peaks.position)
-        t = law.to_t(z)
-        typical, worst = (
-            (law.gradient_scale(z, height) + method.added_variance) / variance
-            for height in (t, 0.0)
-        )
-        # Noise in the variance estimate is rougher than the rest, and sharpens the top
-        # of a peak. For its share of the variance, the curvature comes from the pedestal.
-        wide = pedestal.climb(typical, field.ndim / 2 * np.sqrt(typical))
-        shift = climb + t**2 / (t**2 + 2 * law.dof) * (wide / typical / np.sqrt(variance) - climb)
-    heights = method.heights(
-        Measured(peaks, selected, gradient_covariance, climb, shift, threshold)
-    )
+    z = peaks.sign * method.map_value(peaks.position)
+    climbs = Climbs(field, peaks, gradient_covariance, law, z, method.added_variance)
+    heights = method.heights(Measured(peaks, selected, gradient_covariance, climbs, threshold))
 
     dof = law.dof if law is not None and heights.selection != "given" else None
     regions: list[Location]
@@ -174,18 +156,18 @@ def _measure(
         form = peaks.curvature @ np.linalg.solve(
             gradient_covariance, method.second_curvature(peaks)
         )
-        size = critical_value(field.ndim, level, dof) * variance * typical
+        size = critical_value(field.ndim, level, dof) * climbs.gradient_scale
         form = (form + form.swapaxes(1, 2)) / (2 * size[:, None, None])
         regions = [Quadric(*pair) for pair in zip(peaks.position, form, strict=True)]
     else:
-        drop = np.sqrt(variance) * pedestal.largest_drop(observed, worst, level)
+        drop = climbs.largest(level)
         tests = (
             ScoreTest(
                 position=peaks.position[i],
                 height=float(peaks.height[i]),
                 sign=int(peaks.sign[i]),
                 gradient_covariance=gradient_covariance[i],
-                gradient_scale=1.0 if dof is not None else float(variance * typical[i]),
+                gradient_scale=1.0 if dof is not None else float(climbs.gradient_scale[i]),
                 level=level,
                 floor=float(peaks.height[i] - drop[i]),
                 cut=None if heights.selection == "given" else float(heights.cut[i]),

@@ -5,16 +5,16 @@ the selection bears on those. With added noise w, Y_sel = Y + sqrt(gamma) w and
 Y_inf = Y - w / sqrt(gamma) are independent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from .arrays import FOUR_LN_2, Bools, Floats, matrix_power, nearest_voxel
-from .climb import expected_climb
+from .climb import Climbs, expected_climb
 from .field import Field
 from .height import HeightModel
-from .peaks import Peaks, find_peaks
+from .peaks import Peaks, ascend, find_peaks
 from .student import Student
 
 #: A selected peak's match must lie within two FWHM, here in correlation lengths.
@@ -23,16 +23,12 @@ _MATCH_RADIUS = 2 * float(np.sqrt(FOUR_LN_2))
 
 @dataclass(frozen=True)
 class Measured:
-    """Smooth peaks of the inference field, with what the methods need to know of them.
-
-    `climb` is tr(H^-1 Lambda) / 2, and `shift` is that with a t map's correction.
-    """
+    """Smooth peaks of the inference field, with what the methods need to know of them."""
 
     peaks: Peaks
     selected: Peaks
     gradient_covariance: Floats
-    climb: Floats
-    shift: Floats
+    climbs: Climbs
     threshold: float
 
 
@@ -61,7 +57,7 @@ class Standard:
     def heights(self, found: Measured) -> HeightModel:
         """Return the law of the measured heights."""
         cut = np.full(len(found.peaks), found.threshold)
-        return HeightModel(found.peaks.height, found.shift, cut, "hard", law=self.law)
+        return HeightModel(found.peaks.height, found.climbs.shift, cut, "hard", law=self.law)
 
     def second_curvature(self, peaks: Peaks) -> Floats:
         """Return the last factor of the Wald precision H Lambda^-1 H."""
@@ -115,8 +111,10 @@ class Carve(_Randomized):
     """Select on Y_sel, and measure the nearest peak of the map itself."""
 
     def heights(self, found: Measured) -> HeightModel:
-        cut = found.threshold * self._sigma - self._gamma * found.climb
-        return HeightModel(found.peaks.height, found.shift, cut, "soft", self._spread, self.law)
+        cut = found.threshold * self._sigma - self._gamma * found.climbs.expected
+        return HeightModel(
+            found.peaks.height, found.climbs.shift, cut, "soft", self._spread, self.law
+        )
 
     def second_curvature(self, peaks: Peaks) -> Floats:
         """Return the curvature of Y_inf, which is Y + (Y - Y_sel) / gamma."""
@@ -146,14 +144,26 @@ class Split(_Randomized):
         For a z map Y_sel cancels, leaving Psi((y - mu - tau^2 s) / tau). A converted
         t map has less than unit variance on signal, so there it does not.
         """
-        scale: Floats | float = 1.0
-        if self.law is not None:
-            z = found.peaks.sign * self.map_value(found.peaks.position)
-            scale = self.law.gradient_scale(z, self.law.to_t(z))
-        inference = found.peaks.height - (scale + self.added_variance) * found.shift
+        inference = found.peaks.height - found.climbs.gradient_scale * found.climbs.shift
         climb = expected_climb(found.selected.curvature, found.gradient_covariance)
         selection = self._sigma * (found.selected.height - np.minimum(climb, 1.0))
         observed = (selection + self._gamma * inference) / (1 + self._gamma)
-        return HeightModel(
-            observed, np.zeros_like(observed), selection, "given", self._spread, self.law
-        )
+        model = HeightModel(observed, np.zeros_like(observed), selection, "given", self._spread)
+        return model if self.law is None else self._refine(model, found, self.law)
+
+    def _refine(self, model: HeightModel, found: Measured, law: Student) -> HeightModel:
+        """Move each height towards that of the map's own peak, with that peak's shift.
+
+        The climbs of the two noisy fields are too uncertain for the small variance of
+        a converted t map. The move is by the variance estimate's share of the gradient.
+        """
+        field = Field(self._z, self.inference_field.mask)
+        own = ascend(field, found.peaks.position, found.peaks.sign)
+        (rows,) = np.nonzero(own.flag == "")
+        own, observed, shift = own[rows], model.observed.copy(), model.shift.copy()
+        climbs = Climbs(field, own, found.gradient_covariance[rows], law, own.height)
+        t = law.to_t(own.height)
+        share = t**2 / (t**2 + law.dof)
+        observed[rows] += share * (own.height - observed[rows])
+        shift[rows] = share * climbs.shift
+        return replace(model, observed=observed, shift=shift, law=law)

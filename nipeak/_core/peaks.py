@@ -84,16 +84,9 @@ def find_peaks(
     promising = highest | _newton_lands_close(field, start, sign)
     voxels, start, highest = voxels[promising], start[promising], highest[promising]
 
-    position = _climb(field, start, sign)
-    value, gradient, hessian = field.derivatives(position)
-    smooth = (
-        lookup(interior(field.mask), position)
-        & positive_definite(-sign * hessian)
-        & (np.abs(gradient).max(axis=1) < 1e-4 * (1 + np.abs(value)))
-    )
-    n = len(position)
-    regular = Peaks(position, sign * value, -sign * hessian, np.full(n, sign), np.full(n, "", "O"))
-    regular = regular[smooth & ~lookup(flat_tops, position)]
+    reached = ascend(field, start, np.full(len(start), sign))
+    smooth = reached.flag == ""
+    regular = reached[smooth & ~lookup(flat_tops, reached.position)]
     regular = regular[_first_of_each(regular.position, _SAME_PEAK)]
 
     rim = voxels[highest & ~smooth]
@@ -141,7 +134,23 @@ def _newton_lands_close(field: Field, points: Floats, sign: int) -> Bools:
     return close
 
 
-def _climb(field: Field, start: Floats, sign: int) -> Floats:
+def ascend(field: Field, start: Floats, sign: Ints) -> Peaks:
+    """Return the top of ``sign * field`` above each (n, d) point, "edge" if not smooth."""
+    position = _climb(field, start, sign)
+    value, gradient, hessian = field.derivatives(position)
+    curvature = -sign[:, None, None] * hessian
+    smooth = (
+        lookup(interior(field.mask), position)
+        & positive_definite(curvature)
+        & (np.abs(gradient).max(axis=1) < 1e-4 * (1 + np.abs(value)))
+    )
+    curvature[~smooth] = np.nan
+    return Peaks(
+        position, sign * value, curvature, sign, np.where(smooth, "", "edge").astype(object)
+    )
+
+
+def _climb(field: Field, start: Floats, sign: Ints) -> Floats:
     """Go uphill by damped Newton steps, until a maximum or the outside of the mask."""
     position = start.copy()
     height = np.full(len(start), -np.inf)
@@ -151,14 +160,16 @@ def _climb(field: Field, start: Floats, sign: int) -> Floats:
         if not len(active):
             break
         value, gradient, hessian = field.derivatives(position[active] + step[active])
-        rose = sign * value >= height[active] - 1e-12 * np.abs(value)
+        rose = sign[active] * value >= height[active] - 1e-12 * np.abs(value)
         moved = active[rose]
         position[moved] += step[moved]
-        height[moved] = sign * value[rose]
+        height[moved] = sign[moved] * value[rose]
         step[active[~rose]] /= 2
         # Absolute eigenvalues make the step go uphill where the field is not concave.
         bend, axes = np.linalg.eigh(hessian[rose])
-        along = np.einsum("nij,ni->nj", axes, sign * gradient[rose]) / (np.abs(bend) + 1e-12)
+        along = np.einsum("nij,ni->nj", axes, sign[moved, None] * gradient[rose]) / (
+            np.abs(bend) + 1e-12
+        )
         newton = np.einsum("nij,nj->ni", axes, along)
         length = np.linalg.norm(newton, axis=1, keepdims=True)
         step[moved] = newton / np.maximum(length / _LONGEST_STEP, 1)
