@@ -5,7 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._analysis import analyse, label
+from ._analysis.labels import label
+from ._analysis.run import analyse
 from ._core.detection import HeightControl
 from ._core.settings import LocationKind, Method, Seed, Settings, check_number, collect_settings
 from ._errors import InputError
@@ -253,7 +254,7 @@ def infer_peaks_array(
 
 def estimate_smoothness(
     residuals: SeriesLike,
-    mask_img: ImageLike | None,
+    mask_img: ImageLike | None = None,
     dof: float | None = None,
     *,
     local: bool = True,
@@ -264,8 +265,8 @@ def estimate_smoothness(
     ----------
     residuals : 4D image or list of images
         They are standardized voxel by voxel, and read one volume at a time.
-    mask_img : path, nibabel image or None
-        With None, every voxel whose residuals vary is used.
+    mask_img : path or nibabel image, optional
+        By default, every voxel whose residuals vary is used.
     dof : float, optional
         The model's residual degrees of freedom. The default is the number of volumes,
         less one if they sum to zero.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from nibabel.nifti1 import Nifti1Image
 
-from ._analysis import label
+from ._analysis.labels import label
 from ._core.arrays import Floats
 from ._core.location import Quadric
 from ._core.settings import Settings

@@ -35,6 +35,12 @@ class Smoothness:
     _matrix: Floats | None = None
     _affine: Floats | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self._fwhm, np.ndarray):
+            raise InputError(
+                "Make a Smoothness with Smoothness.from_fwhm, not by calling the class."
+            )
+
     @classmethod
     def from_fwhm(cls, fwhm: ArrayLike) -> Self:
         """Describe noise smoothed by a Gaussian kernel.

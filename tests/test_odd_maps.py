@@ -196,3 +196,9 @@ def test_world_coordinates_of_an_analytic_signal():
     np.testing.assert_allclose(
         table.sort_values("x")[["x", "y", "z"]], CENTERS[CENTERS[:, 0].argsort()], atol=0.02
     )
+
+
+def test_a_file_without_orientation_warns(z_img, tmp_path):
+    nib.Nifti1Image(values(z_img), None).to_filename(tmp_path / "z.nii")
+    with pytest.warns(nipeak.NipeakWarning, match="no sform or qform"):
+        nipeak.infer_peaks(tmp_path / "z.nii", None, 3, "z")

@@ -1,5 +1,6 @@
 """From a Nilearn first-level model, on a simulated run."""
 
+import warnings
 from pathlib import Path
 
 import nibabel as nib
@@ -9,6 +10,8 @@ from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_mat
 
 import nipeak
 from nipeak import simulate
+
+warnings.filterwarnings("ignore", ".*Generation of a mask")  # Nilearn's, and harmless
 
 out = Path("tutorial-output/glm")
 out.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """A BIDS folder: save a Nilearn model, then analyse every contrast with one command."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -16,9 +17,9 @@ study = Path(__file__).resolve().parents[1] / "data" / "study"
 maps = sorted(study.glob("sub-*_effect.nii.gz"))
 model = SecondLevelModel(mask_img=study / "mask.nii.gz", minimize_memory=False)
 model.fit(maps, design_matrix=pd.DataFrame({"mean": [1.0] * len(maps)}))
-save_glm_to_bids(
-    model, "mean", out_dir=out / "glm", prefix="task-demo", threshold=3.09, height_control=None
-)
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # Nilearn's remarks on its own cluster table
+    save_glm_to_bids(model, "mean", out_dir=out / "glm", prefix="task-demo")
 
 # In a shell: nipeak bids tutorial-output/bids/glm tutorial-output/bids/nipeak group
 command = ["bids", str(out / "glm"), str(out / "nipeak"), "group"]

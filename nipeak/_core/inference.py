@@ -10,7 +10,6 @@ from scipy import ndimage
 from .arrays import Bools, Floats, Ints, lookup, nearest_voxel
 from .climb import Climbs
 from .detection import NullModel, resel_counts
-from .field import Field
 from .location import Location, Quadric, ScoreRegion, ScoreTest, critical_value
 from .methods import Carve, Measured, Split, Standard
 from .noise import GaussianNoise
@@ -29,7 +28,6 @@ class Inference:
 
     null: NullModel
     threshold: float
-    field: Field
     candidates: Peaks
     selected: Ints
     position: Floats
@@ -102,7 +100,6 @@ def infer(
     return Inference(
         null=null,
         threshold=threshold,
-        field=method.inference_field,
         candidates=candidates,
         selected=selected,
         position=peaks.position,

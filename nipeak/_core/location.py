@@ -228,8 +228,10 @@ class ScoreRegion:
         d = len(axes)
         points = np.stack(np.broadcast_arrays(*np.ix_(*axes)), axis=-1).reshape(-1, d)
         accepted = self.test.accepts(self.field, points, value.ravel(), gradient.reshape(-1, d))
-        labels, _ = ndimage.label(accepted.reshape(value.shape), np.ones((3,) * d, bool))
-        return _Lattice(points[0].copy(), step, labels == labels[tuple((-first).astype(int))])
+        accepted, peak = accepted.reshape(value.shape), tuple((-first).astype(int))
+        accepted[peak] = True  # whatever rounding has left of its gradient
+        labels, _ = ndimage.label(accepted, np.ones((3,) * d, bool))
+        return _Lattice(points[0].copy(), step, labels == labels[peak])
 
 
 Location = Quadric | ScoreRegion

@@ -136,6 +136,13 @@ class Image:
             return ""
         return raw.split(b"\0")[0].decode("latin-1")
 
+    @property
+    def lacks_orientation(self) -> bool:
+        """Whether this is a NIfTI file with neither transform, whose affine nibabel guessed."""
+        header = self.nibabel.header
+        is_nifti_file = self.path is not None and isinstance(header, Nifti1Header)
+        return is_nifti_file and not (header["sform_code"] or header["qform_code"])
+
     def on_grid_of(self, other: "Image") -> bool:
         """Whether the two images' voxels coincide."""
         return self.shape == other.shape and same_affine(self.affine, other.affine)

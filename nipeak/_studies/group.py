@@ -63,6 +63,7 @@ def study_from_group(
     mask = grid.to_image(fit.valid)
 
     provenance.inputs += series.checksums()
+    provenance.check_orientation(series.first)
     provenance.sources["mask"] = "voxels with data in every map" + (
         "" if within is None else ", within the given mask"
     )

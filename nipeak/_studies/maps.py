@@ -39,6 +39,7 @@ def study_from_map(
         )
     values = image.read(found.volume.value if found.volume else None)
     provenance.inputs += image.checksums()
+    provenance.check_orientation(image)
     if found.volume:
         provenance.sources["volume"] = found.volume.source
     mask = _mask(image, values, mask_img, found, provenance)

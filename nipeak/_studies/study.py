@@ -24,6 +24,14 @@ class Provenance:
     inputs: list[dict[str, str]] = field(default_factory=list)
     cautions: Cautions = field(default_factory=Cautions)
 
+    def check_orientation(self, image: Image) -> None:
+        """Warn if the image that sets the world coordinates does not say what they are."""
+        if image.lacks_orientation:
+            self.cautions.warn(
+                f"The {image.label} has no sform or qform, so its origin and its left and right "
+                "are a guess. Mend the header before you report coordinates."
+            )
+
     def read_mask(self, source: ImageLike, role: str, target: Image) -> Bools:
         """Read a mask onto the grid of `target`, and record its checksum."""
         image = Image(source, role)
