@@ -41,7 +41,8 @@ def plot_heights(
         observed, cut = student(record.dof).to_t(observed), student(record.dof).to_t(cut)
     low, estimate, high = (table[f"height{end}"].to_numpy() for end in ("_low", "", "_high"))
     signs = np.sign(table["selection_z"].to_numpy())
-    far = np.concatenate([observed, np.where(signs > 0, high, low), cut * np.unique([*signs, 1])])
+    outer = np.where(signs > 0, np.maximum(high, 0), np.minimum(low, 0))
+    far = np.concatenate([observed, outer, cut * np.unique([*signs, 1])])
     left, right = min(np.nanmin(far) - 0.5, -2.0), np.nanmax(far) + 0.5
 
     y, level = np.arange(len(table)), record.settings.confidence_level

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from nilearn.plotting.displays import GlassBrainAxes
 
-from .._core.arrays import Floats
+from .._core.arrays import Bools, Floats
 from .._errors import InputError
 from .._grid import voxel_sizes
 from .._record import Record
@@ -17,6 +17,7 @@ from .outlines import in_plane, projection, section
 _NORMALS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}
 _FONT_SIZE = 7.5
 _BOLD_REGIONS = 10
+_SMALL_MM = 6
 _ON_TOP = 1000
 # Where a number may go, in points from its peak, nearest first.
 _ANGLES = np.radians([45, 135, 315, 225, 90, 0, 180, 270])
@@ -38,6 +39,7 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
         )
     ink, halo = ("white", "black") if display.black_bg else ("black", "white")
     peaks, flagged = record.peak_points(), record.table["region_volume_mm3"].isna().to_numpy()
+    large = record.table["semi_axis_1_mm"].to_numpy() > _SMALL_MM
     display.frame_axes.figure.draw_without_rendering()  # settles each view's scale
     for view in display.axes.values():
         axes, normal = view.ax, _NORMALS[view.direction]
@@ -54,7 +56,7 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
                 np.abs(peaks[:, normal] - view.coord) <= voxel_sizes(record.grid.affine).max() / 2
             )
             curves = {row: section(record, row, normal, view.coord) for row in range(len(peaks))}
-        _draw_curves(axes, curves, color or ("#00e68a" if display.black_bg else "#007a4d"))
+        _draw_curves(axes, curves, large, color or ("#00e68a" if display.black_bg else "#007a4d"))
 
         flat = peaks[:, in_plane(normal)]
         for rows, marker, size in ((marked & ~flagged, "o", 2.6), (marked & flagged, "X", 5)):
@@ -76,15 +78,13 @@ def add_overlay(record: Record, display: Any, color: str | None, max_labels: int
         _number(axes, anchors, flat[marked], ink, halo)
 
 
-def _draw_curves(axes: Axes, curves: dict[int, list[Floats]], color: str) -> None:
+def _draw_curves(axes: Axes, curves: dict[int, list[Floats]], large: Bools, color: str) -> None:
     """Draw the strongest peaks' regions, and any small one, boldly; the rest recede."""
     crowded = sum(map(bool, curves.values())) > 2 * _BOLD_REGIONS
     bold: list[Floats] = []
     faint: list[Floats] = []
     for row, own in curves.items():
-        for curve in own:
-            recedes = crowded and row >= _BOLD_REGIONS and np.ptp(np.vstack(own), axis=0).max() > 10
-            (faint if recedes else bold).append(curve)
+        (faint if crowded and row >= _BOLD_REGIONS and large[row] else bold).extend(own)
     for group, width, alpha in ((faint, 0.5, 0.4), (bold, 1.2, 1.0)):
         lines = LineCollection(group, colors=color, linewidths=width, alpha=alpha, zorder=_ON_TOP)
         lines.set_gid("nipeak-regions")
