@@ -133,11 +133,7 @@ def test_first_level_uses_whitened_residuals_of_every_run(ar_model):
     result = nipeak.infer_peaks_glm(ar_model, "task")
     with quietly():
         t_map = ar_model.compute_contrast(["task", "task"], output_type="stat")
-        trap = (
-            ar_model.residuals_[0]
-            if hasattr(type(ar_model), "residuals_")
-            else ar_model.residuals[0]
-        )
+        trap = ar_model.residuals_[0]
     np.testing.assert_allclose(values(result.stat_img), values(t_map), atol=1e-4)
     np.testing.assert_allclose(result.smoothness.fwhm, FWHM, rtol=0.04)
     assert result.dof == 2 * 48
@@ -153,9 +149,7 @@ def test_first_level_df_count_only_the_runs_that_the_contrast_uses(ar_model):
 def test_first_level_follows_a_refit():
     model = first_level_model(minimize_memory=False)
     with quietly():
-        assert (
-            model.residuals_ if hasattr(type(model), "residuals_") else model.residuals
-        ) is not None
+        assert model.residuals_  # now cached
     model.smoothing_fwhm = 8
     refitted = nipeak.infer_peaks_glm(first_level_model(model), "task", location="wald")
     np.testing.assert_allclose(refitted.smoothness.fwhm, np.hypot(FWHM, 8), rtol=0.05)
