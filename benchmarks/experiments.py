@@ -102,14 +102,14 @@ def nine_peak_simulator(copies: int = 1) -> simulate.Simulator:
     return simulate.Simulator(signal, FWHM, (round(side * copies) + 1,) * 2)
 
 
-def nine_peaks(method: str, fields: int) -> simulate.Score:
+def nine_peaks(method: str, fields: int, location: str = "wald") -> simulate.Score:
     """Score the third experiment, with v = 3 and alpha = 0.1, on 25 domains a field."""
     rng, simulator = generator_for("nine", method), nine_peak_simulator(5)
     options: dict[str, Any] = {
         "pre_threshold": 3.0,
         "alpha": 0.1,
         "confidence_level": 0.9,
-        "location": "wald",
+        "location": location,
     }
     results = (
         nipeak.infer_peaks_array(

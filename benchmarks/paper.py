@@ -173,22 +173,32 @@ def _power(found: dict[Any, pd.DataFrame]) -> str:
 
 def nine_peaks(arguments: argparse.Namespace) -> dict[str, str]:
     """Run the third experiment."""
-    cells = [(method, _scaled(80, arguments)) for method in METHODS]
+    keys = list(product(("wald", "score"), METHODS))
+    cells = [(method, _scaled(80, arguments), location) for location, method in keys]
     found = dict(
-        zip(METHODS, run_cells(experiments.nine_peaks, cells, "nine peaks", arguments), strict=True)
+        zip(keys, run_cells(experiments.nine_peaks, cells, "nine peaks", arguments), strict=True)
     )
-    paper_figures.nine_peaks(found, 25, _figure("nine_peaks", arguments))
-    measures = (
-        "null_pcer",
-        "epsilon_pcer",
-        "height_pcmr",
-        "location_pcmr",
-        "height_coverage",
-        "region_coverage",
+    paper_figures.nine_peaks(
+        {method: found["wald", method] for method in METHODS}, 25, _figure("nine_peaks", arguments)
     )
+    measures = {
+        "null_pcer": "null error",
+        "epsilon_pcer": "ε error",
+        "height_pcmr": "height miscoverage",
+        "location_pcmr": "location miscoverage",
+        "height_coverage": "height covers",
+        "region_coverage": "region covers",
+    }
     rows = [
-        {"method": method, **{m: "{:.3f} ± {:.3f}".format(*score.summary.loc[m]) for m in measures}}
-        for method, score in found.items()
+        {
+            "location": location,
+            "method": method,
+            **{
+                label: "{:.3f} ± {:.3f}".format(*score.summary.loc[measure])
+                for measure, label in measures.items()
+            },
+        }
+        for (location, method), score in found.items()
     ]
     return {"nine_peaks": markdown(rows)}
 

@@ -82,7 +82,9 @@ def one_map(arguments: argparse.Namespace) -> Rows:
         files = (
             nib.load(DATA / "spm_tone_counting" / name) for name in ("spmT_0001.nii", "mask.nii")
         )
-        t_map, mask = (nib.Nifti1Image(np.array(image.dataobj), image.affine) for image in files)
+        t_map, mask = (
+            nib.Nifti1Image(np.asarray(image.dataobj).copy(), image.affine) for image in files
+        )
         theirs = median_time(partial(get_clusters_table, t_map, 3.18), 3)
         for job, options, target in (
             ('`location="wald"`', {"location": "wald"}, 0.10),
