@@ -41,7 +41,7 @@ FORMS = {
 @pytest.fixture(scope="module")
 def atlas(result):
     """Two structures that meet in the middle of the strongest peak's Wald ellipsoid."""
-    x = result.peaks[0].x
+    x = result.peaks[0].x + 0.001  # so that rounding in a saved affine cannot switch its side
     affine = np.array([[0.5, 0, 0, x - 49.75], [0, 4, 0, -60], [0, 0, 4, -20], [0, 0, 0, 1]])
     return image(np.where(world((200, 30, 30), affine)[..., 0] < x, 3, 70).astype(np.int16), affine)
 
