@@ -83,15 +83,20 @@ def t_maps(wanted: int, arguments: argparse.Namespace) -> Rows:
 
 def real_noise(wanted: int, arguments: argparse.Namespace) -> Rows:
     """Plant peaks in real residuals."""
-    results = run_cells(
-        scenarios.real_noise, [(r, 1.0, wanted) for r in (False, True)], "real noise", arguments
-    )
+    cases = {
+        "real, flipped": (False, False, wanted),
+        "real, flipped and resampled": (True, False, wanted),
+        "the same, without the residuals": (True, False, wanted, "standard", True),
+        "Gaussian, flipped": (False, True, wanted),
+        "Gaussian, flipped and resampled": (True, True, wanted),
+    }
+    results = run_cells(scenarios.real_noise, list(cases.values()), "real noise", arguments)
+    parts = {"everywhere": MATCHED, "roughest fifth": f"rough and {MATCHED}"}
     return [
         {"noise": noise, "where": where, **coverage_row(scores, 0.05, query)}
-        for noise, scores in zip(
-            ("sign-flipped", "sign-flipped and resampled"), results, strict=True
-        )
-        for where, query in (("everywhere", MATCHED), ("roughest fifth", f"rough and {MATCHED}"))
+        for noise, scores in zip(cases, results, strict=True)
+        for where, query in parts.items()
+        if where == "everywhere" or not noise.startswith("Gaussian")
     ]
 
 
@@ -182,14 +187,14 @@ def randomized(wanted: int, arguments: argparse.Namespace) -> Rows:
                 method,
             )
         if DATA.is_dir():
-            for noise, kernel in (("residuals", False), ("a Gaussian kernel", True)):
-                cases[f"{method}: real noise, added noise from {noise}"] = (
+            for given, alone in (("with", False), ("without", True)):
+                cases[f"{method}: real noise, {given} the residuals"] = (
                     "real_noise",
                     True,
-                    1.0,
+                    False,
                     wanted,
                     method,
-                    kernel,
+                    alone,
                 )
     return [
         {"case": case, **coverage_row(s, 0.03)}

@@ -95,13 +95,16 @@ def pairs(gap: float, second_height: float, wanted: int) -> Scores:
 
 
 def _group_analysis(
-    maps: list[Any], mask: Any, rng: np.random.Generator, method: str, kernel: bool
+    maps: list[Any], mask: Any, rng: np.random.Generator, method: str, alone: bool
 ) -> Analysis:
-    """Analyse subject maps, fitting the model only once where its t map is enough."""
+    """Analyse subject maps, fitting the model only once where its t map is enough.
+
+    With `alone`, it has to be: nothing but the smoothness comes from the residuals.
+    """
     options = {"method": method, "random_state": int(rng.integers(2**32))}
-    if method != "standard" and not kernel:
-        return partial(nipeak.infer_peaks_group, maps, mask, **options)
     fit = nipeak.infer_peaks_group(maps, mask, threshold=99.0)
+    if not alone and (method != "standard" or fit.effective_dof != fit.dof):
+        return partial(nipeak.infer_peaks_group, maps, mask, **options)
     return partial(
         nipeak.infer_peaks, fit.stat_img, fit.mask_img, fit.smoothness, "t", fit.dof, **options
     )
@@ -124,26 +127,30 @@ def t_maps(
 
 
 def real_noise(
-    resample: bool, width: float, wanted: int, method: str = "standard", kernel: bool = False
+    resample: bool, gaussian: bool, wanted: int, method: str = "standard", alone: bool = False
 ) -> Scores:
     """Plant peaks of height 6 in the sign-flipped residuals of 30 real subjects.
 
     Flips alone leave each voxel's sum of squares fixed, so the variance estimate has
     no sampling error. With `resample`, subjects are also drawn with replacement, which
-    restores it. The column ``rough`` marks true peaks in the roughest fifth of the
-    mask; for the standard method, `wanted` counts those alone. With `kernel`, carve
-    and split draw their noise from a Gaussian kernel and not from the residuals.
+    restores it. `gaussian` puts simulated subjects in their place, as a control. The
+    column ``rough`` marks true peaks in the roughest fifth of the mask; for real noise
+    and the standard method, `wanted` counts those alone. With `alone`, the t map is
+    analysed without its residuals: heavy tails go unseen, and added noise is Gaussian.
     """
-    rng = generator_for("real", resample, width, method, kernel)
+    rng = generator_for("real", resample, gaussian, method, alone)
     paths = sorted((DATA / "reappraisal_n30").glob("con_*.img"))
-    fit = nipeak.infer_peaks_group(paths, location="wald")
+    with warnings.catch_warnings(action="ignore", category=nipeak.NipeakWarning):
+        fit = nipeak.infer_peaks_group(paths, location="wald")
     mask, affine = np.asarray(fit.mask_img.dataobj) > 0, fit.mask_img.affine
-    residuals = np.array([np.where(mask, nib.load(path).get_fdata()[..., 0], 0) for path in paths])
-    residuals -= residuals.mean(axis=0)
-    standard_error = np.sqrt((residuals**2).sum(axis=0)) / len(paths)
     local = fit.smoothness.fwhm_img().get_fdata()
     rough = local < np.quantile(local[mask], 0.2)
     typical = float(np.median(local[mask]))
+    nothing = simulate.Simulator(simulate.Signal(np.empty((0, 3)), 1, 1), typical, fit.mask_img)
+    images = nothing.subject_imgs(len(paths), rng) if gaussian else map(nib.load, paths)
+    residuals = np.array([np.where(mask, i.get_fdata().reshape(mask.shape), 0) for i in images])
+    residuals -= residuals.mean(axis=0)
+    standard_error = np.sqrt((residuals**2).sum(axis=0)) / len(paths)
     places = np.argwhere(ndimage.binary_erosion(mask, iterations=2))
     marks: list[np.ndarray] = []
 
@@ -152,21 +159,19 @@ def real_noise(
         world = nib.affines.apply_affine(affine, voxels + rng.uniform(-0.5, 0.5, voxels.shape))
         kept = [0]
         for i in range(1, len(world)):
-            if (
-                np.linalg.norm(world[kept] - world[i], axis=1).min()
-                > 5 * width * typical / FWHM_PER_LENGTH
-            ):
+            if np.linalg.norm(world[kept] - world[i], axis=1).min() > 5 * typical / FWHM_PER_LENGTH:
                 kept.append(i)
-        signal = simulate.Signal(world[kept], 6.0, np.sqrt(2) * width * typical)
+        signal = simulate.Signal(world[kept], 6.0, np.sqrt(2) * typical)
         marks.append(rough[tuple(voxels[kept].T)])
         effect = simulate.Simulator(signal, typical, fit.mask_img).mean * standard_error
         sample = rng.choice(residuals, len(residuals)) if resample else residuals
         maps = [nib.Nifti1Image(effect + rng.choice([-1, 1]) * one, affine) for one in sample]
-        return signal, _group_analysis(maps, fit.mask_img, rng, method, kernel)
+        return signal, _group_analysis(maps, fit.mask_img, rng, method, alone)
 
     def counts(found: simulate.Score) -> int:
         rows = found.discoveries.query("matched and height.notna()")
-        return int(marks[-1][rows["true_peak"]].sum()) if method == "standard" else len(rows)
+        everywhere = gaussian or method != "standard"
+        return len(rows) if everywhere else int(marks[-1][rows["true_peak"]].sum())
 
     scores = collect(draw, wanted, VARIANTS if method == "standard" else VARIANTS[::2], counts)
     for found in scores.values():

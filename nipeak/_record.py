@@ -31,6 +31,7 @@ class Record:
     stat_threshold: float
     stat: str
     dof: float | None
+    effective_dof: float | None
     title: str
     sources: dict[str, str]
     inputs: list[dict[str, str]]

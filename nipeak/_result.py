@@ -125,6 +125,11 @@ class PeakResult:
         return self._record.dof
 
     @property
+    def effective_dof(self) -> float | None:
+        """Those used for intervals and regions: `dof`, or fewer for heavy-tailed residuals."""
+        return self._record.effective_dof
+
+    @property
     def smoothness(self) -> Smoothness:
         """The noise's smoothness, as it was used."""
         return self._record.smoothness

@@ -56,7 +56,7 @@ def test_map_passes_every_option_on(z_img, tmp_path, capsys):
     )
     assert_same_table(nipeak.load_result(tmp_path / "o"), expected, 0)
     assert {file.name for file in (tmp_path / "o").iterdir()} >= OUTPUTS
-    assert "dof:         50 (argument)" in capsys.readouterr().out
+    assert "dof:           50 (argument)" in capsys.readouterr().out
 
 
 def test_group_with_a_design(subjects, tmp_path):

@@ -67,6 +67,29 @@ def test_truncated_noncentral_t(dof, t):
     )
 
 
+@pytest.mark.parametrize("t", [5.5, 8, 12])
+def test_heavy_tails_give_the_limits_of_a_t_with_fewer_dof(t):
+    heavy, fewer = (
+        limits(law.to_z(t), 0, law.to_z(5.0), "hard", law=law)
+        for law in (student(29, 13.5), student(13.5))
+    )
+    np.testing.assert_allclose(heavy, fewer, atol=1e-4)
+
+
+@pytest.mark.parametrize("selection", ["soft", "given"])
+@pytest.mark.parametrize("z", [1.0, 5.5])
+def test_randomized_limits_with_heavy_tails(selection, z):
+    """Sum SciPy's densities over a fine grid of t. The low z has limits below zero."""
+    t = np.linspace(-12, 60, 200001)
+    as_z, as_fewer = (np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), dof)) for dof in (29, 13.5))
+    weight = (stats.norm.sf if selection == "soft" else stats.norm.pdf)(5 - as_z)
+    found = limits(z, 0, 5, selection, 1.0, law=student(29, 13.5))
+    for height, target in zip(found, TARGETS, strict=True):
+        law = stats.nct.cdf(t, 13.5, height) if height > 0 else stats.norm.cdf(as_fewer - height)
+        mass = weight * np.gradient(np.nan_to_num(law))
+        assert mass[as_z > z].sum() / mass.sum() == pytest.approx(target, abs=1e-3)
+
+
 def test_t_limits_stay_finite_just_above_the_threshold():
     found = limits(4.3001, 0.3, 4.3, "hard", law=student(14))
     assert np.isfinite(found).all()

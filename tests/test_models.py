@@ -88,8 +88,32 @@ def test_cohens_d_where_the_design_defines_it(subjects, columns, contrast, scale
 def test_group_warnings(subjects):
     with pytest.warns(nipeak.NipeakWarning, match="no intercept"):
         nipeak.infer_peaks_group(subjects, None, AGE - AGE.mean(), location="wald")
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+def test_heavy_tails_lower_the_effective_dof_on_every_route(subjects, columns, tmp_path):
+    data, design = stack(subjects), np.column_stack([np.ones(20), AGE - AGE.mean()])[:, :columns]
+    assert nipeak.infer_peaks_group(subjects, location="wald").effective_dof == 19
+    data[..., 0] += 4 * (data[..., 0] - data.mean(axis=-1))
+    residuals, dof = data - data @ np.linalg.pinv(design).T @ design.T, 20 - columns
     with pytest.warns(nipeak.NipeakWarning, match="heavy tails"):
-        nipeak.infer_peaks_group([image(values(subjects[0]) * 5), *subjects[1:]], location="wald")
+        group = nipeak.infer_peaks_group(
+            image(data), None, design, np.eye(columns)[0], smoothness=FWHM
+        )
+    excess = stats.kurtosis(residuals[MASK], axis=1, fisher=False).mean() * (dof + 2) / dof - 3
+    assert group.effective_dof == pytest.approx(dof / (1 + excess / 2), rel=1e-4)
+    assert "effective degrees of freedom" in str(group.generate_report())
+
+    arguments = (group.stat_img, group.mask_img, FWHM, "t", dof)
+    with pytest.warns(nipeak.NipeakWarning, match="heavy tails"):
+        assert_same_peaks(nipeak.infer_peaks(*arguments, residuals=image(residuals)), group)
+    plain = nipeak.infer_peaks(*arguments)
+    np.testing.assert_allclose(group.table["p_peak"], plain.table["p_peak"], rtol=1e-3)
+    assert group.table["region_volume_mm3"][0] > plain.table["region_volume_mm3"][0]
+    group.save(tmp_path / "saved")
+    loaded = nipeak.load_result(tmp_path / "saved")
+    assert loaded.effective_dof == group.effective_dof
+    assert loaded.peaks[0].region.volume == group.peaks[0].region.volume
 
 
 def test_second_level_is_smoothed_once_and_not_stale_after_a_refit(subjects):

@@ -30,7 +30,7 @@ def test_region_of_an_analytic_bump_is_the_selective_score_test():
 
 @pytest.mark.parametrize("dof", [None, 14])
 def test_soft_truncation_matches_numerical_integration(dof):
-    test = ScoreTest(np.zeros(3), 4.5, 1, np.eye(3), 1.0, 0.9, 0.0, 5.5, 1.0, dof)
+    test = ScoreTest(np.zeros(3), 4.5, 1, np.eye(3), 1.0, 0.9, 0.0, 5.5, 1.0, dof, dof)
     law = stats.chi2(3) if dof is None else stats.f(3, dof, scale=3)
 
     def mass(low):

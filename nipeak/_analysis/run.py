@@ -28,7 +28,7 @@ def analyse(study: Study, settings: Settings) -> Record:
     """Detect and bound the peaks of `study`."""
     grid, provenance = Grid(study.affine, study.mask), study.provenance
     z = np.where(grid.mask, grid.to_core(study.values), 0.0)
-    law = None if study.dof is None else student(study.dof)
+    law = None if study.dof is None else student(study.dof, study.effective_dof)
     to_stat: Callable[[Any], Floats] = np.asarray
     if law is not None and study.stat == "t":
         z[grid.mask], to_stat = law.to_z(z[grid.mask]), law.to_t
@@ -62,9 +62,7 @@ def analyse(study: Study, settings: Settings) -> Record:
         )
 
     noise = None if study.noise is None else grid.to_core(study.noise)
-    outcome = infer(
-        z, grid.mask, gradient_covariance, settings, dof=study.dof, roi=roi, noise=noise
-    )
+    outcome = infer(z, grid.mask, gradient_covariance, settings, law=law, roi=roi, noise=noise)
     table, candidates, order = tabulate(outcome, grid, to_stat)
     if study.cohens_d_scale is not None:
         for end in ("", "_low", "_high"):
@@ -85,6 +83,7 @@ def analyse(study: Study, settings: Settings) -> Record:
         stat_threshold=float(to_stat(outcome.threshold)),
         stat=study.stat,
         dof=study.dof,
+        effective_dof=None if law is None else law.effective_dof,
         title=study.title,
         sources=provenance.sources,
         inputs=provenance.inputs,

@@ -125,7 +125,8 @@ class Climbs:
             # of a peak. For its share of the variance, the curvature is the pedestal's.
             scale = self.gradient_scale / variance
             wide = self._pedestal.climb(scale, field.ndim / 2 * np.sqrt(scale)) / (scale * sd)
-            self.shift = self.expected + t**2 / (t**2 + 2 * law.dof) * (wide - self.expected)
+            share = t**2 / (t**2 + 2 * law.effective_dof)
+            self.shift = self.expected + share * (wide - self.expected)
 
     def largest(self, level: float) -> Floats:
         """Return the largest climb that a region at this level allows, in the field's units."""

@@ -54,25 +54,19 @@ class HeightModel:
         The two agree at zero. The t's tail is a power law, which alone would leave
         many limits at minus infinity; no test of a positive height changes.
         """
-        observed, cut, shift = self.observed[rows], self.cut[rows], self.shift[rows]
-        noncentral = np.zeros(len(rows), bool)
-        if self.law is not None:
-            shift = shift * self.law.gradient_scale(observed, np.maximum(height, 0))
-            noncentral = height > 0
-        if self.selection == "given":  # the selection field's value is at the true peak
-            cut = cut + shift
-        numerical = noncentral | (self.selection == "soft")
-        odds = np.empty(len(rows))
-        plain = ~numerical
-        odds[plain] = self._closed_form(observed[plain], cut[plain], (height + shift)[plain])
+        law, shift = self.law, self.shift[rows]
+        numerical = np.full(len(rows), self.selection == "soft")
+        if law is not None:
+            shift = shift * law.gradient_scale(self.observed[rows], np.maximum(height, 0))
+            numerical |= (height > 0) | (law.heavy and self.selection == "given")
+        # Move to the true peak, where a given value of the selection field already is.
+        observed = self.observed[rows] - shift
+        cut = self.cut[rows] - (0 if self.selection == "given" else shift)
+        odds, plain = np.empty(len(rows)), ~numerical
+        odds[plain] = self._closed_form(observed[plain], cut[plain], height[plain])
         if numerical.any():
             x, log_mass = self._quadrature(observed[numerical], cut[numerical])
-            at_truth, mean = x - shift[numerical, None], height[numerical, None]
-            ratio = mean * at_truth
-            if self.law is not None:
-                t = noncentral[numerical]
-                ratio[t] = self.law.log_likelihood_ratio(at_truth[t], mean[t])
-            log_mass += ratio - at_truth**2 / 2
+            log_mass += self._log_density(x, height[numerical, None])
             above = x > observed[numerical, None]
             odds[numerical] = _log_sum(log_mass, above) - _log_sum(log_mass, ~above)
         return odds
@@ -87,7 +81,18 @@ class HeightModel:
         roots = _solve(lambda x, r, t: self.log_odds(x, r) - t, guess[rows], rows, target)
         return roots.reshape(3, n)
 
+    def _log_density(self, x: Floats, height: Floats) -> Floats:
+        """Return the log density of (n, m) values, up to a constant for each (n, 1) height."""
+        if self.law is None:
+            return height * x - x**2 / 2
+        ratio, above = np.empty_like(x), height[:, 0] > 0
+        ratio[above] = self.law.log_likelihood_ratio(x[above], height[above])
+        ratio[~above] = height[~above] * self.law.normal_score(x[~above])
+        return ratio + self.law.log_null_density(x)
+
     def _closed_form(self, observed: Floats, cut: Floats, mean: Floats) -> Floats:
+        if self.law is not None:
+            observed, cut = self.law.normal_score(observed), self.law.normal_score(cut)
         if self.selection == "given":
             variance = self.spread**2 / (1 + self.spread**2)
             score = (variance * (mean + cut / self.spread**2) - observed) / np.sqrt(variance)

@@ -15,7 +15,7 @@ from .methods import Carve, Measured, Split, Standard
 from .noise import GaussianNoise
 from .peaks import Peaks
 from .settings import Settings, added_noise_generator
-from .student import student
+from .student import Student
 
 
 @dataclass(frozen=True)
@@ -46,19 +46,20 @@ def infer(
     gradient_covariance: Floats,
     settings: Settings,
     *,
-    dof: float | None = None,
+    law: Student | None = None,
     roi: Bools | None = None,
     noise: Floats | None = None,
 ) -> Inference:
     """Run one of the three methods on a z field.
 
-    `gradient_covariance` is Lambda in voxel units, (d, d) or (*shape, d, d). `dof`
+    `gradient_covariance` is Lambda in voxel units, (d, d) or (*shape, d, d). `law`
     is that of the t map that `z` was converted from. `noise` is a unit-variance draw
     of the data's noise for carve and split; without it one is drawn from Lambda.
     """
-    method = _choose_method(z, mask, gradient_covariance, settings, dof, noise)
+    method = _choose_method(z, mask, gradient_covariance, settings, law, noise)
     signs = (1, -1) if settings.two_sided else (1,)
     search = mask if roi is None else mask & roi
+    dof = None if law is None else law.dof
     null = NullModel(
         settings.pre_threshold, resel_counts(search, gradient_covariance), dof, len(signs)
     )
@@ -118,10 +119,9 @@ def _choose_method(
     mask: Bools,
     gradient_covariance: Floats,
     settings: Settings,
-    dof: float | None,
+    law: Student | None,
     noise: Floats | None,
 ) -> Standard:
-    law = None if dof is None else student(dof)
     if settings.method == "standard":
         return Standard(z, mask, law)
     if noise is None:
@@ -147,13 +147,15 @@ def _measure(
     climbs = Climbs(field, peaks, gradient_covariance, law, z, method.added_variance)
     heights = method.heights(Measured(peaks, selected, gradient_covariance, climbs, threshold))
 
-    dof = law.dof if law is not None and heights.selection != "given" else None
+    dof = effective_dof = None
+    if law is not None and heights.selection != "given":
+        dof, effective_dof = law.dof, law.effective_dof
     regions: list[Location]
     if settings.location == "wald":
         form = peaks.curvature @ np.linalg.solve(
             gradient_covariance, method.second_curvature(peaks)
         )
-        size = critical_value(field.ndim, level, dof) * climbs.gradient_scale
+        size = critical_value(field.ndim, level, effective_dof) * climbs.gradient_scale
         form = (form + form.swapaxes(1, 2)) / (2 * size[:, None, None])
         regions = [Quadric(*pair) for pair in zip(peaks.position, form, strict=True)]
     else:
@@ -170,6 +172,7 @@ def _measure(
                 cut=None if heights.selection == "given" else float(heights.cut[i]),
                 spread=float(heights.spread),
                 dof=dof,
+                effective_dof=effective_dof,
             )
             for i in range(len(peaks))
         )

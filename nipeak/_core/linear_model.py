@@ -64,7 +64,7 @@ class Fit:
     valid: Bools
     projections: Floats
     mean_share: float
-    excess_kurtosis: float
+    kurtosis: float
 
 
 def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multipliers: Floats) -> Fit:
@@ -72,7 +72,7 @@ def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multiplier
 
     A voxel that is not finite in some volume is left out. Two diagnostics are means
     over voxels: `mean_share`, the share of the raw sum of squares that is due to the
-    mean, and `excess_kurtosis`, that of the volumes about their mean.
+    mean, and `kurtosis`, that of the volumes about their mean.
     """
     sums, valid = ResidualSums(mask.shape), mask.copy()
     projections, powers = np.zeros((basis.shape[1], *mask.shape)), np.zeros((3, *mask.shape))
@@ -99,5 +99,13 @@ def fit_stream(volumes: Iterable[Floats], mask: Bools, basis: Floats, multiplier
     (mean, third, fourth), second = powers[:, valid] / n, raw[valid] / n
     central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
     kurtosis = np.mean(central / np.maximum(second - mean**2, 1e-6 * second) ** 2)
-    excess = float(kurtosis) * (n + 1) / (n - 1) - 3
-    return Fit(sums, valid, projections, float(np.mean(mean**2 / second)), excess)
+    return Fit(sums, valid, projections, float(np.mean(mean**2 / second)), float(kurtosis))
+
+
+def residual_kurtosis(volumes: Iterable[Floats], basis: Floats, fit: Fit) -> float:
+    """Return the mean kurtosis of the residuals, from a second pass over fitted volumes."""
+    projections = fit.projections[:, fit.valid]
+    fourth = np.zeros(projections.shape[1])
+    for volume, row in zip(volumes, basis, strict=True):
+        fourth += np.square(np.square(volume[fit.valid] - row @ projections))
+    return float(len(basis) * np.mean(fourth / fit.sums.squares[fit.valid] ** 2))

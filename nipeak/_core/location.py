@@ -86,7 +86,7 @@ class ScoreTest:
     cut, spread : a peak of height x was selected with probability
         Psi((cut - x) / spread). A spread of 0 is a hard threshold, and a cut of None
         is no selection.
-    dof : the degrees of freedom of the t map behind the field, if any.
+    dof, effective_dof : those of the t map behind the field, if any; see `Student`.
     """
 
     position: Floats
@@ -99,6 +99,7 @@ class ScoreTest:
     cut: float | None
     spread: float
     dof: float | None
+    effective_dof: float | None
 
     @property
     def reach(self) -> float:
@@ -120,9 +121,9 @@ class ScoreTest:
         precision = np.linalg.inv(self.gradient_scale * self.gradient_covariance)
         score = quadratic_form(gradient[rows], precision)
         if self.dof is not None:
-            law = student(self.dof)
+            law = student(self.dof, self.effective_dof)
             score = score / law.gradient_scale(value, law.to_t(value))
-        passed = score <= critical_value(len(self.position), self.level, self.dof)
+        passed = score <= critical_value(len(self.position), self.level, self.effective_dof)
         if self.cut is not None:
             # Selection can only raise a p-value, and only below the peak's height.
             again = ~passed & (value < (self.height if self.spread else self.cut))
@@ -132,14 +133,10 @@ class ScoreTest:
         return accepted
 
     def _selective_p(self, score: Floats, value: Floats, cut: float) -> Floats:
-        d, climb = len(self.position), self.height - value
+        d, dof, climb = len(self.position), self.effective_dof, self.height - value
         if not self.spread:
             both = np.array([score, score * (cut - value) / climb])
-            tails = (
-                special.chdtrc(d, both)
-                if self.dof is None
-                else special.fdtrc(d, self.dof, both / d)
-            )
+            tails = special.chdtrc(d, both) if dof is None else special.fdtrc(d, dof, both / d)
             return np.asarray(tails[0] / np.maximum(tails[1], 1e-300))
         # Integrate over the gradient's length, below and above the observed one.
         length = np.sqrt(score)[:, None]
@@ -149,7 +146,7 @@ class ScoreTest:
         )
         height = value[:, None] + climb[:, None] * (r / length) ** 2
         log_mass = special.log_ndtr((height - cut) / self.spread)
-        log_mass -= r**2 / 2 if self.dof is None else (self.dof + d) / 2 * np.log1p(r**2 / self.dof)
+        log_mass -= r**2 / 2 if dof is None else (dof + d) / 2 * np.log1p(r**2 / dof)
         mass = weights * r ** (d - 1) * np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
         return np.asarray(mass[:, len(_NODES) :].sum(axis=1) / mass.sum(axis=1))
 

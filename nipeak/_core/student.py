@@ -1,7 +1,8 @@
 """A t field seen on the z scale: the conversion, and the laws that inference needs.
 
 Write T = (mu + e) / S, with e standard normal and dof * S**2 chi-square. The
-noncentrality mu is the true height.
+noncentrality mu is the true height. Heavy-tailed data make S noisier than that, as if it
+had fewer, *effective*, degrees of freedom. They set every law here, but not the conversion.
 """
 
 from functools import lru_cache
@@ -32,8 +33,9 @@ def _log_tail(t: Floats, dof: float) -> Floats:
 class Student:
     """Student's t with `dof` degrees of freedom. Build it with `student`."""
 
-    def __init__(self, dof: float) -> None:
-        self.dof = dof
+    def __init__(self, dof: float, effective_dof: float | None = None) -> None:
+        self.dof, self.effective_dof = dof, effective_dof or dof
+        self.heavy = self.effective_dof != dof
         stretched = np.concatenate(
             [np.arange(0, 8, 0.01), np.arange(8, np.arcsinh(_LARGEST_T), 0.1)]
         )
@@ -53,6 +55,19 @@ class Student:
         size = np.minimum(np.abs(z), self._largest_z)
         return np.asarray(np.sign(z) * np.sinh(self._from_z(size)))
 
+    def normal_score(self, z: Floats) -> Floats:
+        """Return `z` on the scale where it is standard normal without signal."""
+        return student(self.effective_dof).to_z(self.to_t(z)) if self.heavy else z
+
+    def log_null_density(self, z: Floats) -> Floats:
+        """Return the log density of `z` without signal, up to a constant."""
+        log_density = -(z**2) / 2
+        if self.heavy:
+            square = self.to_t(z) ** 2
+            for sign, dof in ((1, self.dof), (-1, self.effective_dof)):
+                log_density += sign * (dof + 1) / 2 * np.log1p(square / dof)
+        return log_density
+
     def log_likelihood_ratio(self, z: Floats, height: Floats) -> Floats:
         """Return the log density of `z` at noncentrality `height` over that at zero."""
         tilt = self._tilt(self.to_t(z), height)
@@ -69,16 +84,17 @@ class Student:
         size = np.minimum(np.abs(z), self._largest_z)
         t = self.to_t(z)
         dt_dz = np.hypot(1, t) * self._from_z(size, 1)
-        variance = self._mode(self._tilt(t, height)) ** 2 / (t**2 + self.dof + 1)
-        return np.asarray((1 + t**2 / self.dof) / dt_dz**2 / variance)
+        variance = self._mode(self._tilt(t, height)) ** 2 / (t**2 + self.effective_dof + 1)
+        return np.asarray((1 + t**2 / self.effective_dof) / dt_dz**2 / variance)
 
     def _tilt(self, t: Floats, height: Floats | float) -> Floats:
-        return np.asarray(height * t / np.sqrt(t**2 + self.dof))
+        return np.asarray(height * t / np.sqrt(t**2 + self.effective_dof))
 
     def _mode(self, tilt: Floats) -> Floats:
         """Return the x that maximizes x**(dof + 1) exp(tilt x - x**2 / 2)."""
         return np.asarray(
-            np.sqrt(self.dof + 1) * np.exp(np.arcsinh(tilt / np.sqrt(4 * self.dof + 4)))
+            np.sqrt(self.effective_dof + 1)
+            * np.exp(np.arcsinh(tilt / np.sqrt(4 * self.effective_dof + 4)))
         )
 
     def _log_moment(self, tilt: Floats) -> Floats:
@@ -87,7 +103,7 @@ class Student:
         This is Laplace's method in log x with its first correction. Unlike SciPy's
         noncentral t, it stays finite however far out it is asked.
         """
-        n, x = self.dof + 1, self._mode(tilt)
+        n, x = self.effective_dof + 1, self._mode(tilt)
         square = x**2
         second, third, fourth = square + n, 3 * square + n, 7 * square + n
         correction = 5 * third**2 / (24 * second**3) - fourth / (8 * second**2)
@@ -95,6 +111,6 @@ class Student:
 
 
 @lru_cache(maxsize=16)
-def student(dof: float) -> Student:
-    """Return the shared `Student` for `dof`."""
-    return Student(dof)
+def student(dof: float, effective_dof: float | None = None) -> Student:
+    """Return the shared `Student` for these degrees of freedom."""
+    return Student(dof, effective_dof)

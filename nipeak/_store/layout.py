@@ -23,6 +23,7 @@ PLAIN = (
     "title",
     "stat",
     "dof",
+    "effective_dof",
     "threshold",
     "stat_threshold",
     "sources",

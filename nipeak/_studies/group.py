@@ -2,13 +2,20 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.linear_model import cohens_d_scale, column_space, contrast_weights, fit_stream
+from .._core.linear_model import (
+    cohens_d_scale,
+    column_space,
+    contrast_weights,
+    fit_stream,
+    residual_kurtosis,
+)
 from .._core.settings import Settings
 from .._errors import InputError
 from .._grid import Grid
@@ -28,7 +35,7 @@ def study_from_group(
     roi_img: ImageLike | None,
     settings: Settings,
 ) -> Study:
-    """Fit ordinary least squares at each voxel, reading each subject's map once."""
+    """Fit ordinary least squares at each voxel, holding one subject's map at a time."""
     series, provenance = Series(subject_imgs, "subject map"), Provenance()
     design, vector = _design(design_matrix, contrast, series.count, provenance)
     basis, weights = column_space(design), contrast_weights(design, vector)
@@ -58,6 +65,9 @@ def study_from_group(
     grid = Grid(series.first.affine, start)
     stream = _blank_missing(map(grid.to_core, chain([first], volumes)), grid)
     fit = fit_stream(stream, grid.mask, basis, multipliers(settings, series.count))
+    if np.ptp(design, axis=0).any():  # then the residuals are not just the centred maps
+        again = map(grid.to_core, series.volumes())
+        fit = replace(fit, kurtosis=residual_kurtosis(again, basis, fit))
     effect = np.tensordot(weights @ basis, fit.projections, axes=1)
     error = np.linalg.norm(weights) * np.sqrt(np.where(fit.valid, fit.sums.squares, 1) / dof)
     mask = grid.to_image(fit.valid)

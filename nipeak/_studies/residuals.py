@@ -1,4 +1,4 @@
-"""Learn the smoothness, and draw the added noise, in one pass over residuals."""
+"""Learn the smoothness and the tails, and draw the added noise, in one pass over residuals."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,11 +12,13 @@ from .._core.settings import Settings, added_noise_generator
 from .._errors import InputError
 from .._grid import Grid
 from .._smoothness import Smoothness, from_core
-from .study import Study
+from .study import FEWEST_DOF, Study
 
 _MEAN_SHARE_EXCESS = 0.15
-# Excess kurtosis over df, past which a t of 5 has a sixth more variance than assumed.
-_HEAVY_TAILS = 0.025
+# An excess kurtosis below this is within chance in a small mask, and costs little coverage.
+_HEAVY_TAILS = 0.25
+# Excess kurtosis over df, past which a t of 5 has a sixth more variance, and users are told.
+_COSTLY_TAILS = 0.025
 
 
 class Residuals(NamedTuple):
@@ -56,7 +58,7 @@ def summarize(
             "infer_peaks_group."
         )
     if residuals.leftover is not None:  # their tails are those of what was left over
-        fit = replace(fit, excess_kurtosis=0.0)
+        fit = replace(fit, kurtosis=0.0)
     available = count - (basis.shape[1] or int(fit.mean_share < 0.1 / count))
     return fit, available if dof is None else min(dof, available)
 
@@ -67,13 +69,13 @@ def estimate(fit: Fit, grid: Grid, dof: float, *, local: bool = True) -> Smoothn
 
 
 def needs_residuals(study: Study, settings: Settings) -> bool:
-    """Whether residuals would be used, for the smoothness or for the added noise."""
+    """Whether residuals are worth looking for, for the smoothness or for the added noise."""
     return study.smoothness is None or settings.method != "standard"
 
 
 def use_residuals(study: Study, residuals: Residuals, settings: Settings) -> None:
     """Complete `study` from its residuals."""
-    if needs_residuals(study, settings):
+    if needs_residuals(study, settings) or study.dof is not None:
         grid = Grid(study.affine, study.mask)
         fit, dof = summarize(residuals, grid, study.dof, settings)
         _drop_uncovered(study, grid.to_image(fit.valid))
@@ -83,19 +85,29 @@ def use_residuals(study: Study, residuals: Residuals, settings: Settings) -> Non
 def use_fit(
     study: Study, fit: Fit, grid: Grid, dof: float, source: str, settings: Settings
 ) -> None:
-    """Set the smoothness, unless it was given, and the added noise."""
-    if study.dof is not None and fit.excess_kurtosis > max(0.5, _HEAVY_TAILS * study.dof):
-        study.provenance.cautions.warn(
-            f"The residuals have heavy tails (excess kurtosis {fit.excess_kurtosis:.1f}), so the "
-            "variance estimate is noisier than its degrees of freedom say, and intervals and "
-            "regions can be too small. Look for outlying subjects or scans."
-        )
+    """Set the effective df, the smoothness unless it was given, and the added noise."""
+    _allow_for_tails(study, fit.kurtosis * (dof + 2) / dof - 3)
     if study.smoothness is None:
         study.smoothness = estimate(fit, grid, dof)
         study.provenance.sources["smoothness"] = f"estimated locally from {source}"
     if settings.method != "standard":
         study.noise = grid.to_image(fit.sums.noise(fit.valid))
         study.provenance.sources["added noise"] = f"random combination of {source}"
+
+
+def _allow_for_tails(study: Study, excess_kurtosis: float) -> None:
+    """Lower the df to match the variance estimate's own variance, (2 + excess) / df."""
+    if study.dof is None or excess_kurtosis <= _HEAVY_TAILS:
+        return
+    study.effective_dof = max(study.dof / (1 + excess_kurtosis / 2), FEWEST_DOF)
+    found = f"excess kurtosis {excess_kurtosis:.1f}"
+    study.provenance.sources["effective dof"] = f"the residuals' {found}"
+    if excess_kurtosis > max(0.5, _COSTLY_TAILS * study.dof):
+        study.provenance.cautions.warn(
+            f"The residuals have heavy tails ({found}), so the variance estimate is as noisy as "
+            f"one with {study.effective_dof:.0f} degrees of freedom, not {study.dof:g}. Intervals "
+            "and regions are wider to allow for that. Look for outlying subjects or scans."
+        )
 
 
 def _drop_uncovered(study: Study, covered: Bools) -> None:

@@ -14,6 +14,7 @@ from .._io.masks import read_mask
 from .._smoothness import Smoothness
 
 SmoothnessLike = Smoothness | ArrayLike
+FEWEST_DOF = 4
 
 
 @dataclass
@@ -47,6 +48,7 @@ class Study:
     Attributes
     ----------
     dof : that of the t map, or of the t map that a z map was converted from.
+    effective_dof : that of its variance estimate, if heavy tails make it lower.
     smoothness : None if it must be estimated from the map itself.
     noise : a unit-variance draw from the residuals, for carve and split.
     cohens_d_scale : Cohen's d per unit of height, if the design defines it.
@@ -60,6 +62,7 @@ class Study:
     smoothness: SmoothnessLike | None
     provenance: Provenance
     title: str
+    effective_dof: float | None = None
     noise: Floats | None = None
     roi: Bools | None = None
     cohens_d_scale: float | None = None
@@ -70,9 +73,10 @@ def check_dof(dof: Any, source: str = "argument") -> float | None:
     if dof is None or (isinstance(dof, float) and dof == math.inf):
         return None
     value = check_number(f"dof (from {source})", dof, 0)
-    if value < 4:
+    if value < FEWEST_DOF:
         raise InputError(
-            f"There are only {value:g} degrees of freedom (from {source}). With fewer than 4 a t "
-            "field has infinite spikes, and peak inference fails. Use more subjects or scans."
+            f"There are only {value:g} degrees of freedom (from {source}). With fewer than "
+            f"{FEWEST_DOF} a t field has infinite spikes, and peak inference fails. Use more "
+            "subjects or scans."
         )
     return value if value < 1e7 else None

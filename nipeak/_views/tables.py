@@ -71,6 +71,7 @@ def inputs_used(record: Record) -> list[tuple[str, str, str]]:
     values = {
         "stat": record.stat,
         "dof": "infinite" if record.dof is None else f"{record.dof:g}",
+        "effective dof": f"{record.effective_dof or 0:.1f}",
         "mask": f"{np.count_nonzero(record.grid.mask):,} voxels",
         "smoothness": f"FWHM {widths} mm" + (" on average" if record.smoothness.is_local else ""),
         "added noise": f"gamma {record.settings.gamma:g}, seed {record.settings.random_state}",
@@ -83,7 +84,7 @@ def inputs_used(record: Record) -> list[tuple[str, str, str]]:
 def summary(record: Record, most: int = 10) -> str:
     """Return the sources, the threshold and the strongest peaks as lines of text."""
     lines = [
-        f"{name + ':':<12} {value} ({source})" if value else f"{name + ':':<12} {source}"
+        f"{name + ':':<14} {value} ({source})" if value else f"{name + ':':<14} {source}"
         for name, value, source in inputs_used(record)
     ]
     table, level = record.table.head(most), f"{record.settings.confidence_level * 100:g}%"

@@ -150,6 +150,11 @@ def methods(record: Record) -> tuple[str, list[str]]:
             if settings.location == "score"
             else " (Wald ellipsoids)."
         ),
-        "Intervals and regions hold for each peak, not for all at once.",
     ]
+    if record.effective_dof != record.dof:
+        sentences.append(
+            f"To allow for heavy-tailed residuals, both use {record.effective_dof:.1f} effective "
+            "degrees of freedom."
+        )
+    sentences.append("Intervals and regions hold for each peak, not for all at once.")
     return " ".join(sentences), [_GREEN_TAYLOR, *([reference] if reference else [])]
