@@ -112,6 +112,14 @@ def test_a_selection_with_no_peak_nearby_is_flagged():
     assert outcome.position[0, 0] == pytest.approx(50, abs=0.1)
 
 
+def test_a_selection_is_matched_uphill_and_not_to_a_nearer_ripple():
+    z = bump(50, 6, sd=5) + bump(41, 1.5, sd=1.2)
+    outcome = with_noise(z, bump(44.5, 8, sd=2), "carve")
+    assert outcome.candidates.position[0, 0] < 45
+    assert z[42] > z[43]  # the ripple is a peak
+    np.testing.assert_allclose(outcome.position, 50, atol=0.01)
+
+
 def test_two_selections_of_one_peak_are_both_flagged():
     outcome = with_noise(
         bump(50.2, 6, sd=6), bump(45, 3, sd=2) + bump(55, 3, sd=2), "carve", "score"

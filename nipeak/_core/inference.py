@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from .arrays import Bools, Floats, Ints, lookup, nearest_voxel
 from .climb import Climbs
@@ -13,7 +14,7 @@ from .detection import NullModel, resel_counts
 from .location import Location, Quadric, ScoreRegion, ScoreTest, critical_value
 from .methods import Carve, Measured, Split, Standard
 from .noise import GaussianNoise
-from .peaks import Peaks
+from .peaks import SAME_PEAK, Peaks
 from .settings import Settings, added_noise_generator
 from .student import Student
 
@@ -199,8 +200,7 @@ def _highest_voxel(z: Floats, mask: Bools, peaks: Peaks) -> Floats:
 
 def _flag_shared(position: Floats, flags: NDArray[np.object_]) -> None:
     """Flag the rows whose selections were matched to one and the same peak."""
-    _, group, counts = np.unique(position, axis=0, return_inverse=True, return_counts=True)
-    for row in np.flatnonzero(counts[group.ravel()] > 1):
+    for row in np.unique(KDTree(position).query_pairs(SAME_PEAK, output_type="ndarray")):
         flags[row] = f"{flags[row]},shared".lstrip(",")
 
 

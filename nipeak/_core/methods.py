@@ -8,13 +8,12 @@ Y_inf = Y - w / sqrt(gamma) are independent.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from .arrays import FOUR_LN_2, Bools, Floats, matrix_power, nearest_voxel
+from .arrays import FOUR_LN_2, Bools, Floats, lookup
 from .climb import Climbs, expected_climb
 from .field import Field
 from .height import HeightModel
-from .peaks import Peaks, ascend, find_peaks
+from .peaks import Peaks, ascend, find_peaks, plateaus
 from .student import Student
 
 #: A selected peak's match must lie within two FWHM, here in correlation lengths.
@@ -77,38 +76,28 @@ class _Randomized(Standard):
         return find_peaks(self.selection_field, above, sign, unclipped=self._z)
 
     def match(self, selected: Peaks, gradient_covariance: Floats) -> Peaks:
-        """Return each selected peak's nearest one, flagged if there is none nearby."""
+        """Return the peak that each selected one climbs to, flagged if none is nearby.
+
+        The paper takes the nearest peak. The two agree on a sharp signal, but on a wide
+        one the nearest is often a ripple downhill, and heights then cover less often.
+        """
         matched = selected[np.arange(len(selected))]
-        for sign in np.unique(selected.sign):
-            (rows,) = np.nonzero((selected.sign == sign) & (selected.flag == ""))
-            if not len(rows):
-                continue
-            position, metric = selected.position[rows], gradient_covariance[rows]
-            near = _neighbourhood(position, metric, self._z.shape)
-            found = find_peaks(self.inference_field, -np.inf, sign, near=near, unclipped=self._z)
-            matched.flag[rows] = "unmatched"
-            if not len(found):
-                continue
-            whiten = matrix_power(metric.mean(axis=0), 0.5)
-            nearest = found[KDTree(found.position @ whiten).query(position @ whiten)[1]]
-            gap = nearest.position - position
-            close = np.einsum("ni,nij,nj->n", gap, metric, gap) <= _MATCH_RADIUS**2
-            for name in ("position", "height", "curvature", "flag"):
-                getattr(matched, name)[rows[close]] = getattr(nearest, name)[close]
+        (rows,) = np.nonzero(selected.flag == "")
+        top = ascend(self.inference_field, selected.position[rows], selected.sign[rows])
+        gap = top.position - selected.position[rows]
+        distance = np.einsum("ni,nij,nj->n", gap, gradient_covariance[rows], gap)
+        usable = (top.flag == "") & (distance <= _MATCH_RADIUS**2)
+        for sign in np.unique(top.sign):
+            flat_tops, _ = plateaus(np.pad(sign * self._z, 1), self.inference_field.mask)
+            usable &= (top.sign != sign) | ~lookup(flat_tops, top.position)
+        matched.flag[rows[~usable]] = "unmatched"
+        for name in ("position", "height", "curvature"):
+            getattr(matched, name)[rows[usable]] = getattr(top, name)[usable]
         return matched
 
 
-def _neighbourhood(position: Floats, gradient_covariance: Floats, shape: tuple[int, ...]) -> Bools:
-    reach = 1 + _MATCH_RADIUS * np.sqrt(np.einsum("nii->ni", np.linalg.inv(gradient_covariance)))
-    lows, highs = nearest_voxel(position - reach).clip(0), nearest_voxel(position + reach) + 1
-    near = np.zeros(shape, bool)
-    for low, high in zip(lows, highs, strict=True):
-        near[tuple(map(slice, low, high))] = True
-    return near
-
-
 class Carve(_Randomized):
-    """Select on Y_sel, and measure the nearest peak of the map itself."""
+    """Select on Y_sel, and measure the matching peak of the map itself."""
 
     def heights(self, found: Measured) -> HeightModel:
         cut = found.threshold * self._sigma - self._gamma * found.climbs.expected
@@ -124,7 +113,7 @@ class Carve(_Randomized):
 
 
 class Split(_Randomized):
-    """Select on Y_sel, and measure the nearest peak of Y_inf."""
+    """Select on Y_sel, and measure the matching peak of Y_inf."""
 
     def __init__(
         self, z: Floats, mask: Bools, law: Student | None, noise: Floats, gamma: float

@@ -15,7 +15,8 @@ from .field import Field
 _MAX_STEPS = 80
 _LONGEST_STEP = 0.5
 _CONVERGED = 1e-7
-_SAME_PEAK = 1e-3
+#: Climbs that end this close, in voxels, have found one peak.
+SAME_PEAK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,23 +57,18 @@ def find_peaks(
     above: float,
     sign: int = 1,
     *,
-    near: Bools | None = None,
     unclipped: Floats | None = None,
 ) -> Peaks:
     """Return the peaks of ``sign * field`` higher than `above`.
 
-    `near` limits the voxels that the search starts from. `unclipped` is the array
-    in which to look for flat tops, when `field` is that array plus added noise.
+    `unclipped` is the array in which to look for flat tops, when `field` is that array
+    plus added noise.
     """
     samples = sign * field.samples
-    flat_tops, tops = _plateaus(
+    flat_tops, tops = plateaus(
         samples if unclipped is None else np.pad(sign * unclipped, 1), field.mask
     )
-    searched = field.mask if near is None else field.mask & near
-    if len(tops):
-        # The spline rings around a flat top, and its ripples are not peaks.
-        flat_tops = np.asarray(ndimage.maximum_filter(flat_tops, 3))
-        searched = searched & ~flat_tops
+    searched = field.mask & ~flat_tops
     # A peak of the roughest usable noise is under twice the value of its best voxel.
     index = np.flatnonzero(np.pad(searched, 1) & (samples > above - abs(above) / 2))
     highest = _is_highest(samples, field.mask, index)
@@ -87,7 +83,7 @@ def find_peaks(
     reached = ascend(field, start, np.full(len(start), sign))
     smooth = reached.flag == ""
     regular = reached[smooth & ~lookup(flat_tops, reached.position)]
-    regular = regular[_first_of_each(regular.position, _SAME_PEAK)]
+    regular = regular[_first_of_each(regular.position, SAME_PEAK)]
 
     rim = voxels[highest & ~smooth]
     rim = rim[_first_of_each(rim, 1.5)]
@@ -185,8 +181,11 @@ def _first_of_each(points: Floats, distance: float) -> Bools:
     return keep
 
 
-def _plateaus(samples: Floats, mask: Bools) -> tuple[Bools, Floats]:
-    """Return the voxels of all positive flat tops, and a central voxel of each.
+def plateaus(samples: Floats, mask: Bools) -> tuple[Bools, Floats]:
+    """Return the voxels on and beside all positive flat tops, and a central voxel of each.
+
+    `samples` is padded by one voxel. The spline rings around a flat top, and its
+    ripples are not peaks.
 
     Equal voxels that fill a block at most two wide are what a symmetric peak
     between voxels gives. They are a flat top only at a level where the map clips.
@@ -215,6 +214,8 @@ def _plateaus(samples: Floats, mask: Bools) -> tuple[Bools, Floats]:
                 flat_tops[tuple(group.T - 1)] = True
                 spread = ((group - group.mean(axis=0)) ** 2).sum(axis=1)
                 centres.append(group[spread.argmin()] - 1.0)
+    if centres:
+        flat_tops = np.asarray(ndimage.maximum_filter(flat_tops, 3))
     return flat_tops, np.reshape(centres, (-1, mask.ndim))
 
 

@@ -17,8 +17,8 @@ FLAGS = {
         "the score region is always bounded."
     ),
     "unmatched": (
-        "The field used for inference has no peak within two FWHM of the selected one, so there "
-        "is no interval or region."
+        "Climbing from the selected peak, the field used for inference has no smooth peak within "
+        "two FWHM and clear of the mask's edge, so there is no interval or region."
     ),
     "shared": (
         "Two selected peaks were matched to this one. Their rows repeat each other: count them "
