@@ -90,6 +90,18 @@ def test_randomized_limits_with_heavy_tails(selection, z):
         assert mass[as_z > z].sum() / mass.sum() == pytest.approx(target, abs=1e-3)
 
 
+def test_the_gradient_of_the_variance_estimate_when_subjects_differ_in_scale():
+    rng, n = np.random.default_rng(0), 400
+    scale = rng.choice([1.0, 2.5], (20000, n), p=[0.8, 0.2])
+    value, slope = scale * rng.standard_normal((2, 20000, n))
+    excess = stats.kurtosis(value, axis=None)
+    law = student(n, n / (1 + excess / 2))
+    variance = (value**2).mean(axis=1)
+    assert np.var(np.log(variance)) == pytest.approx(2 / law.effective_dof, rel=0.05)
+    gradient = (value * slope).mean(axis=1) / variance  # of log S
+    assert np.var(gradient) == pytest.approx(1 / law.gradient_dof, rel=0.05)
+
+
 def test_t_limits_stay_finite_just_above_the_threshold():
     found = limits(4.3001, 0.3, 4.3, "hard", law=student(14))
     assert np.isfinite(found).all()

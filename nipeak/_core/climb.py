@@ -125,7 +125,7 @@ class Climbs:
             # of a peak. For its share of the variance, the curvature is the pedestal's.
             scale = self.gradient_scale / variance
             wide = self._pedestal.climb(scale, field.ndim / 2 * np.sqrt(scale)) / (scale * sd)
-            share = t**2 / (t**2 + 2 * law.effective_dof)
+            share = t**2 / (t**2 + 2 * law.gradient_dof)
             self.shift = self.expected + share * (wide - self.expected)
 
     def largest(self, level: float) -> Floats:

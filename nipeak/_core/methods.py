@@ -152,7 +152,7 @@ class Split(_Randomized):
         own, observed, shift = own[rows], model.observed.copy(), model.shift.copy()
         climbs = Climbs(field, own, found.gradient_covariance[rows], law, own.height)
         t = law.to_t(own.height)
-        share = t**2 / (t**2 + law.effective_dof)
+        share = t**2 / (t**2 + law.gradient_dof)
         observed[rows] += share * (own.height - observed[rows])
         shift[rows] = share * climbs.shift
         return replace(model, observed=observed, shift=shift, law=law)

@@ -36,6 +36,8 @@ class Student:
     def __init__(self, dof: float, effective_dof: float | None = None) -> None:
         self.dof, self.effective_dof = dof, effective_dof or dof
         self.heavy = self.effective_dof != dof
+        # An excess kurtosis k scales the variance of S by 1 + k/2, and its gradient's by 1 + k/3.
+        self.gradient_dof = 3 * dof / (1 + 2 * dof / self.effective_dof)
         stretched = np.concatenate(
             [np.arange(0, 8, 0.01), np.arange(8, np.arcsinh(_LARGEST_T), 0.1)]
         )
@@ -85,7 +87,7 @@ class Student:
         t = self.to_t(z)
         dt_dz = np.hypot(1, t) * self._from_z(size, 1)
         variance = self._mode(self._tilt(t, height)) ** 2 / (t**2 + self.effective_dof + 1)
-        return np.asarray((1 + t**2 / self.effective_dof) / dt_dz**2 / variance)
+        return np.asarray((1 + t**2 / self.gradient_dof) / dt_dz**2 / variance)
 
     def _tilt(self, t: Floats, height: Floats | float) -> Floats:
         return np.asarray(height * t / np.sqrt(t**2 + self.effective_dof))
