@@ -26,7 +26,7 @@ def approximate_power(
 
     With C the bump's curvature, e = max(u - mu, 0), H = C + e Lambda and
     s = tr(H^-1 Lambda) / 2, it is sqrt(det H / det C) exp(-e s) Psi(u - mu - s).
-    The formula assumes a sharp peak, and overstates the power for a wide, low one;
+    The formula assumes a sharp peak, and understates the power for a wide, low one;
     ``docs/paper.md`` compares it with simulation. For a t map, simulate instead.
 
     Parameters
