@@ -177,7 +177,7 @@ def randomized(wanted: int, arguments: argparse.Namespace) -> Rows:
                 wanted,
                 options,
             )
-        for subjects in (15, 30):
+        for subjects in (15, 30, 80):
             cases[f"{method}: t, {subjects} subjects, height 8, width 1"] = (
                 "t_maps",
                 subjects,

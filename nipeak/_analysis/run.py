@@ -116,7 +116,7 @@ def _check_assumptions(
         warn(
             f"The noise is rough: its FWHM is {widths.min():.2f} voxels on one axis. Below about "
             "2 voxels the field between voxels is poorly known, and the coverage of regions and "
-            "intervals falls below the stated level. Smooth the data more before fitting the "
+            "intervals may differ from the stated level. Smooth the data more before fitting the "
             "model."
         )
     if study.dof is not None and study.dof < _FEWEST_DOF:
@@ -127,7 +127,7 @@ def _check_assumptions(
     if settings.method == "split" and study.dof is not None and study.dof < _FEWEST_DOF_TO_SPLIT:
         warn(
             f"Splitting a t map is an approximation. With {study.dof:g} degrees of freedom, the "
-            "height intervals of strong peaks cover less often than stated. Use method='carve'."
+            "regions of strong peaks cover less often than stated. Use method='carve'."
         )
     if d < grid.world_ndim:
         warn(
