@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import nipeak
 from benchmarks import experiments, scenarios
+from benchmarks.common import generator_for, tiled_signal
 from nipeak import simulate
 
 AT_90 = [("score", 0.9), ("wald", 0.9)]
@@ -18,10 +20,10 @@ def assert_near(summary, measure, expected):
 @pytest.mark.parametrize(
     ("cell", "height", "wald"),
     [
-        # Without the truncation, these heights would cover almost never.
+        # Without the truncation, these heights would undercover.
         ((2, 1, 5, 7, "standard"), 0.89, 0.77),
         ((2, 1, 5, 7, "carve"), 0.90, 0.85),
-        # Without 1 / tau^2 this ellipsoid would cover 0.67.
+        # Without 1 / tau^2 this ellipsoid would undercover.
         ((2, 1, 11, 9, "split"), 0.90, 0.88),
         ((3, 1, 5, 4, "standard"), 0.89, 0.82),
         ((3, 1, 5, 4, "carve"), 0.89, 0.82),
@@ -36,7 +38,7 @@ def test_reference_coverage(cell, height, wald):
 
 @pytest.mark.parametrize("method", ["standard", "carve", "split"])
 def test_the_mean_shift_makes_the_estimate_median_unbiased(method):
-    """Without the shift, 60% or more of the estimates would be too high."""
+    """Without the shift, 55% or more of the estimates would be too high."""
     options = {"method": method, "threshold": 3.1, "variants": AT_90[1:]}
     rows = scenarios.z_maps(5.5, 1.0, 2.6, 1200, options)["wald", 0.9].discoveries.query("matched")
     assert (rows["height"] > 5.5).mean() == pytest.approx(0.5, abs=3 * 0.5 / np.sqrt(len(rows)))
@@ -53,7 +55,7 @@ def test_score_region_covers_a_wide_signal_where_the_wald_ellipsoid_does_not(met
 
 @pytest.mark.parametrize(("method", "height"), [("standard", 3.0), ("carve", 3.5), ("split", 7.0)])
 def test_score_region_covers_under_strong_selection(method, height):
-    """Without its truncation, the standard region would cover 0.8 here."""
+    """Without its truncation, the standard and carved regions would undercover here."""
     signal = simulate.Signal(14 * (np.argwhere(np.ones((30, 30))) + 0.5), height, 4.2)
     simulator, rng = simulate.Simulator(signal, 3.0, (420, 420)), np.random.default_rng(0)
     options = {"smoothness": 3.0, "threshold": 4.5, "confidence_level": 0.9, "random_state": rng}
@@ -68,6 +70,29 @@ def test_score_region_covers_under_strong_selection(method, height):
 def test_t_maps_cover_with_15_subjects():
     """Read as a converted z map, these heights would cover well under half the time."""
     summary = scenarios.t_maps(15, 8, 1.0, 250)["score", 0.9].summary
+    assert_near(summary, "height_coverage", 0.9)
+    assert_near(summary, "region_coverage", 0.9)
+
+
+def test_t_maps_cover_when_a_fifth_of_subjects_are_much_noisier():
+    rng = generator_for("noisy subjects")
+    signal, shape = tiled_signal(2, 7.0, 1.0, 3.0, 5000, rng)
+    mean = simulate.Simulator(signal, 3.0, shape).mean
+    noise = simulate.Simulator(simulate.Signal(np.empty((0, 2)), 1, 1), 3.0, shape)
+
+    def study():
+        scales = rng.choice([1, 2.5], 30, p=[0.8, 0.2]) / np.sqrt(0.8 + 0.2 * 2.5**2)
+        data = np.stack([mean / np.sqrt(30) + s * noise.field(rng) for s in scales], axis=-1)
+        return nipeak.infer_peaks_array(
+            stats.ttest_1samp(data, 0, axis=-1).statistic,
+            stat="t",
+            dof=29,
+            residuals=data - data.mean(axis=-1, keepdims=True),
+            confidence_level=0.9,
+        )
+
+    with pytest.warns(nipeak.NipeakWarning, match="heavy tails"):
+        summary = simulate.score((study() for _ in range(60)), signal).summary
     assert_near(summary, "height_coverage", 0.9)
     assert_near(summary, "region_coverage", 0.9)
 
