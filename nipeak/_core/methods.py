@@ -6,6 +6,7 @@ Y_inf = Y - w / sqrt(gamma) are independent.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -71,9 +72,10 @@ class _Randomized(Standard):
         self._spread, self._sigma = np.sqrt(gamma), np.sqrt(1 + gamma)
         self.selection_field = Field((z + self._spread * noise) / self._sigma, mask)
         self.inference_field = Field(z - np.sqrt(self.added_variance) * noise, mask)
+        self._plateaus = cache(lambda sign: plateaus(np.pad(sign * z, 1), mask))
 
     def candidates(self, above: float, sign: int) -> Peaks:
-        return find_peaks(self.selection_field, above, sign, unclipped=self._z)
+        return find_peaks(self.selection_field, above, sign, flat=self._plateaus(sign))
 
     def match(self, selected: Peaks, gradient_covariance: Floats) -> Peaks:
         """Return the peak that each selected one climbs to, flagged if none is nearby.
@@ -87,8 +89,8 @@ class _Randomized(Standard):
         gap = top.position - selected.position[rows]
         distance = np.einsum("ni,nij,nj->n", gap, gradient_covariance[rows], gap)
         usable = (top.flag == "") & (distance <= _MATCH_RADIUS**2)
-        for sign in np.unique(top.sign):
-            flat_tops, _ = plateaus(np.pad(sign * self._z, 1), self.inference_field.mask)
+        for sign in np.unique(top.sign).tolist():
+            flat_tops, _ = self._plateaus(sign)
             usable &= (top.sign != sign) | ~lookup(flat_tops, top.position)
         matched.flag[rows[~usable]] = "unmatched"
         for name in ("position", "height", "curvature"):

@@ -57,17 +57,14 @@ def find_peaks(
     above: float,
     sign: int = 1,
     *,
-    unclipped: Floats | None = None,
+    flat: tuple[Bools, Floats] | None = None,
 ) -> Peaks:
     """Return the peaks of ``sign * field`` higher than `above`.
 
-    `unclipped` is the array in which to look for flat tops, when `field` is that array
-    plus added noise.
+    `flat` is the map's own `plateaus`, when `field` hides them under added noise.
     """
     samples = sign * field.samples
-    flat_tops, tops = plateaus(
-        samples if unclipped is None else np.pad(sign * unclipped, 1), field.mask
-    )
+    flat_tops, tops = flat or plateaus(samples, field.mask)
     searched = field.mask & ~flat_tops
     # A peak of the roughest usable noise is under twice the value of its best voxel.
     index = np.flatnonzero(np.pad(searched, 1) & (samples > above - abs(above) / 2))
