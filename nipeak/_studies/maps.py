@@ -58,7 +58,7 @@ def study_from_map(
     )
     if roi_img is not None:
         study.roi = provenance.read_mask(roi_img, "region of interest", image)
-    if needs_residuals(study, settings) or (residuals is not None and dof is not None):
+    if needs_residuals(study, settings, at_hand=residuals is not None):
         _read_residuals(study, image, residuals, found, settings)
     if study.smoothness is None and (widths := found.first(lambda package: package.fwhm_voxels())):
         study.smoothness = _from_voxel_widths(widths.value, image.affine)

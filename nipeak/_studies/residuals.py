@@ -68,14 +68,18 @@ def estimate(fit: Fit, grid: Grid, dof: float, *, local: bool = True) -> Smoothn
     return from_core(fit.sums.gradient_covariance(fit.valid, dof, local=local), grid)
 
 
-def needs_residuals(study: Study, settings: Settings) -> bool:
-    """Whether residuals are worth looking for, for the smoothness or for the added noise."""
-    return study.smoothness is None or settings.method != "standard"
+def needs_residuals(study: Study, settings: Settings, *, at_hand: bool) -> bool:
+    """Whether to read residuals: for the smoothness, the added noise or a t map's tails.
+
+    The tails alone are no reason to look for residuals that are not `at_hand`.
+    """
+    for_tails = at_hand and study.dof is not None
+    return study.smoothness is None or settings.method != "standard" or for_tails
 
 
 def use_residuals(study: Study, residuals: Residuals, settings: Settings) -> None:
     """Complete `study` from its residuals."""
-    if needs_residuals(study, settings) or study.dof is not None:
+    if needs_residuals(study, settings, at_hand=True):
         grid = Grid(study.affine, study.mask)
         fit, dof = summarize(residuals, grid, study.dof, settings)
         _drop_uncovered(study, grid.to_image(fit.valid))
