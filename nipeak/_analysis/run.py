@@ -20,7 +20,7 @@ from .._studies.study import Study
 from .table import tabulate
 
 _ROUGHEST_VOXELS = 2.0
-_FEWEST_DOF = 14
+_FEWEST_DOF_CHECKED = 14
 _FEWEST_DOF_TO_SPLIT = 80
 
 
@@ -119,10 +119,10 @@ def _check_assumptions(
             "intervals may differ from the stated level. Smooth the data more before fitting the "
             "model."
         )
-    if study.dof is not None and study.dof < _FEWEST_DOF:
+    if study.dof is not None and study.dof < _FEWEST_DOF_CHECKED:
         warn(
             f"There are only {study.dof:g} degrees of freedom. Error rates and coverage have been "
-            f"checked from {_FEWEST_DOF} up, and may be worse than stated here."
+            f"checked from {_FEWEST_DOF_CHECKED} up, and may be worse than stated here."
         )
     if settings.method == "split" and study.dof is not None and study.dof < _FEWEST_DOF_TO_SPLIT:
         warn(
