@@ -102,9 +102,12 @@ def _group_analysis(
     With `alone`, it has to be: nothing but the smoothness comes from the residuals.
     """
     options = {"method": method, "random_state": int(rng.integers(2**32))}
+    whole = partial(nipeak.infer_peaks_group, maps, mask, **options)
+    if not alone and method != "standard":  # the added noise comes from the residuals
+        return whole
     fit = nipeak.infer_peaks_group(maps, mask, threshold=99.0)
-    if not alone and (method != "standard" or fit.effective_dof != fit.dof):
-        return partial(nipeak.infer_peaks_group, maps, mask, **options)
+    if not alone and fit.effective_dof != fit.dof:
+        return whole
     return partial(
         nipeak.infer_peaks, fit.stat_img, fit.mask_img, fit.smoothness, "t", fit.dof, **options
     )
