@@ -19,6 +19,11 @@ def column_space(design: Floats) -> Floats:
     return np.asarray(basis[:, singular > 1e-9 * singular[0]])
 
 
+def rank_of(design: Floats) -> int:
+    """Return the number of independent columns, whatever their units."""
+    return int(column_space(design).shape[1])
+
+
 def contrast_weights(design: Floats, contrast: Floats) -> Floats:
     """Return the weight of each row in the contrast's least-squares estimate."""
     norms = np.linalg.norm(design, axis=0)
@@ -39,7 +44,7 @@ def contrast_weights(design: Floats, contrast: Floats) -> Floats:
 
 def independent_rows(contrast: Floats) -> Floats:
     """Return the rows of an F contrast that those before them do not imply."""
-    ranks = [column_space(contrast[: count + 1].T).shape[1] for count in range(len(contrast))]
+    ranks = [rank_of(contrast[: count + 1].T) for count in range(len(contrast))]
     return contrast[np.diff(ranks, prepend=0) > 0]
 
 

@@ -122,8 +122,7 @@ def fetch_atlas(name: str, *, on_surface: bool = False) -> Any:
 
     atlas = ATLASES[name]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of structures that an image lacks, and the like
+        with warnings.catch_warnings(action="ignore"):  # such as of structures that an image lacks
             return (atlas.surface if on_surface and atlas.surface else atlas.volume)(datasets)
     except Exception as error:  # a download or an archive can fail in any number of ways
         problem = "could not be downloaded" if isinstance(error, OSError) else "could not be read"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
@@ -88,6 +89,11 @@ def fetched_labels(atlas: Mapping[str, Any]) -> Any:
             f"The atlas has {len(indices)} indices but {len(labels)} labels. Give atlas_labels."
         )
     return dict(zip(indices, labels[extra:], strict=True))
+
+
+def largest_first(names: Any, shares: Any) -> dict[str, float]:
+    """Return each structure's share by its name. Those that tie keep their order."""
+    return {str(names[i]): float(shares[i]) for i in np.argsort(np.negative(shares), kind="stable")}
 
 
 def _xml_rows(text: str, name: str) -> list[list[str]]:

@@ -12,7 +12,7 @@ from ..maps.grayordinates import read_voxels
 from ..maps.meshes import Mesh
 from ..maps.sides import is_surface
 from ..maps.surface import open_surface
-from .names import BACKGROUND, UNLABELLED, LabelsLike, pair_names, read_labels
+from .names import BACKGROUND, UNLABELLED, LabelsLike, largest_first, pair_names, read_labels
 from .volume import Atlas
 
 
@@ -83,6 +83,4 @@ class SurfaceAtlas:
         """Return each structure's share of these vertices' area, largest first."""
         names, index = np.unique(self._names[vertices], return_inverse=True)
         shares = np.bincount(index, areas[vertices]) / areas[vertices].sum() if len(index) else []
-        return {
-            str(names[i]): float(shares[i]) for i in np.argsort(np.negative(shares), kind="stable")
-        }
+        return largest_first(names, shares)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from nibabel.affines import apply_affine
 
 from ..._core.arrays import Bools, Floats, Ints, lookup
@@ -12,7 +11,7 @@ from ..._errors import InputError
 from ..._progress import progress
 from ..maps.base import ImageLike
 from ..maps.volume import VolumeMap
-from .names import BACKGROUND, UNLABELLED, fetched_labels, pair_names, read_labels
+from .names import BACKGROUND, UNLABELLED, fetched_labels, largest_first, pair_names, read_labels
 from .names import LabelsLike as LabelsLike
 
 AtlasLike = ImageLike | Mapping[str, Any]
@@ -42,7 +41,7 @@ class Atlas:
         read = _most_probable if self.image.count > 1 else _label_image
         # Codes index the names, and 0 is what `lookup` gives off the image.
         self._codes, names = read(self.image, read_labels(labels))
-        self._names = dict(enumerate([UNLABELLED, *names]))
+        self._names = np.array([UNLABELLED, *names], object)
 
     def values(self, points: Floats) -> Ints:
         """Return the code of the structure at (n, 3) world points; 0 for none."""
@@ -54,12 +53,8 @@ class Atlas:
 
     def shares(self, points: Floats) -> dict[str, float]:
         """Return each structure's share of (n, 3) world points, largest first."""
-        names = pd.Series(self.values(points)).map(self._names)
-        counts = names.value_counts(normalize=True)
-        return {
-            str(name): float(share)
-            for name, share in sorted(counts.items(), key=lambda i: (-i[1], i[0]))
-        }
+        names, counts = np.unique(self._names[self.values(points)], return_counts=True)
+        return largest_first(names, counts / len(points))
 
 
 def _label_image(image: VolumeMap, labels: dict[int, str] | list[str]) -> tuple[Ints, list[str]]:

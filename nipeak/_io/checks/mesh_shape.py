@@ -62,9 +62,8 @@ def distortion(mesh: Hemisphere) -> str | None:
         normals = np.cross(some[:, 1] - some[:, 0], some[:, 2] - some[:, 0])
         area = np.linalg.norm(normals, axis=1).mean() / 2 * len(faces)
         radii = _extents(points) / 2
-        ellipsoid = (
-            4 * np.pi * np.mean((radii * np.roll(radii, 1)) ** 1.6) ** (1 / 1.6)
-        )  # Thomsen's
+        # Thomsen's approximation to the area of an ellipsoid.
+        ellipsoid = 4 * np.pi * np.mean((radii * np.roll(radii, 1)) ** 1.6) ** (1 / 1.6)
         return "inflated" if 0.8 < area / ellipsoid < _LEAST_FOLDING else None
     # A cortex must be cut to lie flat, which leaves vertices without triangles.
     used = np.bincount(faces.ravel(), minlength=len(points)) > 0

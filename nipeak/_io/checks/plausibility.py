@@ -27,8 +27,7 @@ def check_statistic(
     `blank` counts the voxels without data that lie in the mask, or in the image if
     there is no mask. A noise-free phantom passes, so that one can be used as a check.
     """
-    problem = _diagnose(values, data, blank, mesh)
-    if problem:
+    if problem := _diagnose(values, data, blank, mesh):
         raise InputError(f"The {label} {problem}. {_REMEDY}")
 
 

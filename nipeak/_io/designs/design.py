@@ -215,16 +215,11 @@ def _is_saved_by_nilearn(path: Path) -> bool:
 def _table(where: str, header: list[str], rows: list[list[str]], fitted: bool = False) -> Table:
     columns = [[row[i] for row in rows] for i in range(len(header))]
     id_like = [i for i, name in enumerate(header) if _holds_ids(name, columns[i], i)]
+    named = [i for i in id_like if not _UNNAMED.fullmatch(header[i])]
     if fitted:
-        id_like = [
-            i
-            for i in id_like
-            if _UNNAMED.fullmatch(header[i]) or parse_number(columns[i][0]) is None
-        ]
+        id_like = [i for i in id_like if i not in named or parse_number(columns[i][0]) is None]
     # BIDS labels come first, and a saved DataFrame's unnamed index is never the IDs.
-    chosen = [i for i in id_like if _are_bids_ids(columns[i])] + [
-        i for i in id_like if not _UNNAMED.fullmatch(header[i])
-    ]
+    chosen = [i for i in id_like if _are_bids_ids(columns[i])] + [i for i in named if i in id_like]
     kept = [i for i in range(len(header)) if i not in id_like]
     return Table(
         where,
@@ -239,20 +234,15 @@ def _table(where: str, header: list[str], rows: list[list[str]], fitted: bool = 
 def _holds_ids(name: str, cells: list[str], position: int) -> bool:
     """Whether a column holds IDs or a saved DataFrame's index, and so is no regressor."""
     numbers = [parse_number(cell) for cell in cells]
-    is_text = any(
-        n is None and c.lower() not in ("true", "false")
-        for n, c in zip(numbers, cells, strict=True)
-    )
+    words = (cell for number, cell in zip(numbers, cells, strict=True) if number is None)
+    is_text = any(word.lower() not in ("true", "false") for word in words)
     values = np.array(numbers, dtype=float)
     whole_numbers = bool((values % 1 == 0).all() and (values >= 0).all() and len(set(cells)) > 2)
     if match := _ID_HEADER.fullmatch(name):
         return bool(match[1]) or is_text or whole_numbers
     many = len(set(cells)) >= min(len(cells), _FEWEST_IDS)
-    if (
-        many
-        and (_LIKELY_ID.fullmatch(name) or _PERSON.fullmatch(name))
-        and (is_text or whole_numbers)
-    ):
+    may_name_people = _LIKELY_ID.fullmatch(name) or _PERSON.fullmatch(name)
+    if many and may_name_people and (is_text or whole_numbers):
         return True
     if _UNNAMED.fullmatch(name) and position == 0:
         steps = np.diff(values)

@@ -7,7 +7,6 @@ In that notation ``^``, ``*``, ``/`` and ``-`` act on terms and not on numbers, 
 import re
 from collections.abc import Callable, Iterator
 from itertools import accumulate
-from typing import NamedTuple
 
 from ..._errors import InputError
 from ..formats.tables import parse_number
@@ -17,15 +16,13 @@ _QUOTED = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
 _CLOSER = {"(": ")", "{": "}"}
 
 
-class Parsed(NamedTuple):
-    """A formula's fixed terms, each as its sign and text, and the column in ``(1 | column)``."""
+def parse_formula(
+    formula: str, is_numeric: Callable[[str], bool]
+) -> tuple[list[tuple[str, str]], str | None]:
+    """Return a formula's fixed terms, each as its sign and text, and any ``(1 | column)``'s column.
 
-    summands: list[tuple[str, str]]
-    grouping: str | None
-
-
-def parse_formula(formula: str, is_numeric: Callable[[str], bool]) -> Parsed:
-    """Split a formula. `is_numeric` says whether a factor, such as ``log(age)``, is numbers."""
+    `is_numeric` says whether a factor, such as ``log(age)``, is numbers.
+    """
     response, _, terms = formula.rpartition("~")
     if response.strip() and is_numeric(response.strip()):
         raise _refusal(
@@ -49,7 +46,7 @@ def parse_formula(formula: str, is_numeric: Callable[[str], bool]) -> Parsed:
             f"it groups the maps by {' and by '.join(sorted(groupings))}",
             "Keep (1 | subject), and make the others plain terms",
         )
-    return Parsed(summands, groupings.pop() if groupings else None)
+    return summands, groupings.pop() if groupings else None
 
 
 def _refusal(formula: str, cause: str, remedy: str) -> InputError:

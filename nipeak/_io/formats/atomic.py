@@ -41,6 +41,10 @@ def _writing(path: Path) -> Iterator[None]:
         raise OSError(error.errno, f"{error.strerror}, so cannot write", str(path)) from error
 
 
+def _hidden_in(folder: Path) -> Path:
+    return folder / f".nipeak-{secrets.token_hex(6)}"
+
+
 def _write(path: Path, content: bytes) -> None:
     with path.open("wb") as stream:
         stream.write(content)
@@ -51,7 +55,7 @@ def _write(path: Path, content: bytes) -> None:
 def write_file(path: Path, content: bytes) -> None:
     """Replace one file in a single step."""
     check_folder(path.parent)
-    partial = path.with_name(f".nipeak-{secrets.token_hex(6)}")
+    partial = _hidden_in(path.parent)
     with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -71,11 +75,7 @@ def write_files(
 ) -> None:
     """Write `files` and remove `obsolete` ones, as one step. `tag` names the set."""
     is_new = not folder.exists()
-    staging = (
-        folder.with_name(f".nipeak-{secrets.token_hex(6)}")
-        if is_new
-        else folder / f".{tag}nipeak-staging"
-    )
+    staging = _hidden_in(folder.parent) if is_new else folder / f".{tag}nipeak-staging"
     shutil.rmtree(staging, ignore_errors=True)
     try:
         with _writing(folder):
@@ -129,5 +129,4 @@ def restore(folder: Path, tag: str) -> None:
     for path in backup.iterdir():
         if path.name != _ADDED:
             shutil.copy2(path, folder / path.name)
-    discarded = backup.rename(folder / f".nipeak-{secrets.token_hex(6)}")
-    shutil.rmtree(discarded)
+    shutil.rmtree(backup.rename(_hidden_in(folder)))

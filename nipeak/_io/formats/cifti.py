@@ -2,7 +2,9 @@
 
 import io
 import math
+import re
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +16,18 @@ from nibabel.nifti2 import Nifti2Header
 from ..._errors import InputError
 from . import cifti1
 from .contents import Content, VertexData
-from .limits import MAX_VOXELS, check_array_in, check_holds, check_surface_size
+from .limits import MAX_VOXELS, check_array_in, check_claim, check_holds, check_surface_size
 
+_NAME = re.compile(r"\.[dp]{1,2}(scalar|tseries|label|conn)\.nii$")
 _SIDES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "left", "CIFTI_STRUCTURE_CORTEX_RIGHT": "right"}
 # In a NIfTI-2 header: its size, where it keeps the intent code, and the extension's code.
 _HEADER_BYTES, _INTENT_AT, _EXTENSION_CODE = 540, 504, 32
 
 
 def is_cifti(path: Path) -> bool:
-    """Whether a ``.nii`` file is CIFTI by its header. FSL's names do not show it."""
+    """Whether a file is CIFTI by its name, or by its header, as FSL's names do not show it."""
+    if _NAME.search(path.name):
+        return True
     try:
         if path.suffix != ".nii" or not path.is_file():
             return False
@@ -56,9 +61,8 @@ def read_cifti(path: Path) -> Any:
         xml = type(xml)(_EXTENSION_CODE, cifti1.as_version_2(xml.content, shape))
     matrix = xml.get_object().matrix
     for axis, size in enumerate(shape):  # nibabel would build an axis of any size
-        volume = matrix.get_index_map(axis).volume
-        if volume and (voxels := math.prod(volume.volume_dimensions)) > MAX_VOXELS:
-            raise ValueError(f"it claims {voxels:,} voxels, and the limit is {MAX_VOXELS:,}")
+        if volume := matrix.get_index_map(axis).volume:
+            check_claim(max(math.prod(volume.volume_dimensions), 0), "voxels", MAX_VOXELS)
         counts = [model.index_count for model in matrix.get_index_map(axis).brain_models]
         if counts and (sum(counts) != size or min(counts) < 0):
             raise ValueError(f"its structures claim {sum(counts):,} places, but it has {size:,}")
@@ -84,24 +88,16 @@ def vertex_data(image: Any, label: str) -> list[VertexData]:
         {int(key): str(entry[0]) for key, entry in table.items()}
         for table in getattr(maps, "label", [])
     ]
+    shared = VertexData(data, contents=contents, labels=labels, image=image, voxels=voxels)
     for model in models:
-        structure = model.brain_structure
-        if structure in _SIDES and model.model_type == "CIFTI_MODEL_TYPE_SURFACE":
+        side = _SIDES.get(model.brain_structure)
+        if side and model.model_type == "CIFTI_MODEL_TYPE_SURFACE":
             check_surface_size(count := int(model.surface_number_of_vertices), len(data))
             values = np.zeros((count, len(data)), data.dtype)
             if (vertices := np.array(list(model.vertex_indices), int)).min() < 0:
                 raise ValueError("it has a negative vertex index")
             values[vertices] = data[:, model.index_offset + np.arange(model.index_count)].T
-            hemispheres.append(
-                VertexData(
-                    values,
-                    _SIDES[structure],
-                    contents=contents,
-                    labels=labels,
-                    image=image,
-                    voxels=voxels,
-                )
-            )
+            hemispheres.append(replace(shared, values=values, side=side))
     if not hemispheres:
         raise InputError(
             f"The {label} has no values at cortical vertices. Give a dense CIFTI file (dscalar)."

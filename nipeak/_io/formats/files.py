@@ -46,6 +46,11 @@ def array_checksum(array: NDArray[Any]) -> str:
     return hashlib.sha256(np.ascontiguousarray(array.T).data).hexdigest()
 
 
+def input_record(role: str, name: str, checksum: str) -> dict[str, str]:
+    """Return what a result keeps of one of its inputs."""
+    return {"role": role, "name": name, "sha256": checksum}
+
+
 def distinct_names(paths: Sequence[Path]) -> list[str]:
     """Return as much of the end of each path as tells it from the others."""
     depth = 1

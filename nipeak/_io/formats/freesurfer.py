@@ -5,6 +5,7 @@ import struct
 from pathlib import Path
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 from nibabel.arrayproxy import ArrayProxy
 from nibabel.freesurfer import io
@@ -96,8 +97,10 @@ def read_geometry(path: Path) -> tuple[NDArray[Any], NDArray[Any]]:
     return coordinates, triangles
 
 
-def read_mgh(path: Path) -> Any:
-    """Return the image in an uncompressed MGH file, which nibabel's loader would leave open."""
+def load_image(path: Path) -> Any:
+    """Load as nibabel does, but without leaving an uncompressed MGH file open."""
+    if path.suffix != ".mgh":
+        return nib.load(path)
     with path.open("rb") as stream:
         header = MGHHeader.from_fileobj(stream)
     files = MGHImage.filespec_to_file_map(path)

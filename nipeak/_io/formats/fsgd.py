@@ -36,9 +36,7 @@ class GroupDescriptor(NamedTuple):
         Each class has an offset. Each variable then has a slope in each class (DODS),
         or one for all of them (DOSS).
         """
-        offsets = np.array(
-            [[own == name for name in self.classes] for own in self.membership], float
-        )
+        offsets = np.equal.outer(self.membership, self.classes).astype(float)
         values = self.values - self.values.mean(axis=0) if self.centred else self.values
         if self.scaled:
             spread = self.values.std(axis=0)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..._spaces.geometry import NO_SIDE
 from .contents import Content, VertexData
-from .limits import MAX_VALUES, MAX_VERTICES, check_holds, check_surface_size
+from .limits import MAX_VALUES, MAX_VERTICES, check_claim, check_holds, check_surface_size
 from .tables import parse_number
 
 _POINTS, _TRIANGLES, _NODE_INDEX, _VECTORS = 1008, 1009, 2002, 1007  # NIfTI's intent codes
@@ -62,10 +62,7 @@ class _SizeCheck:
         if name != "DataArray":
             return
         dimensions = int(attributes.get("Dimensionality", 0))
-        if not 0 <= dimensions <= _MOST_DIMENSIONS:
-            raise ValueError(
-                f"it claims {dimensions:,} dimensions, and the limit is {_MOST_DIMENSIONS}"
-            )
+        check_claim(dimensions, "dimensions", _MOST_DIMENSIONS)
         shape = [int(attributes[f"Dim{axis}"]) for axis in range(dimensions)]
         count = math.prod(shape)
         self._arrays, self._values = self._arrays + 1, self._values + count
@@ -137,11 +134,9 @@ def vertex_data(image: Any) -> VertexData:
         values[listed] = sparse
     meta = dict(image.meta or {})
     by_afni = any(key.startswith("AFNI") for key in meta) and any(a.intent for a in arrays)
-    contents = [
-        _content(array, by_afni)
-        for array, block in zip(arrays, columns, strict=True)
-        for _ in range(block.shape[1])
-    ]
+    contents: list[Content] = []
+    for array, block in zip(arrays, columns, strict=True):
+        contents += [_content(array, by_afni)] * block.shape[1]
     labels = {int(entry.key): str(getattr(entry, "label", "")) for entry in image.labeltable.labels}
     return VertexData(
         values,

@@ -23,12 +23,17 @@ MAX_VALUES = 1_000_000_000
 SMALL_BYTES = 2**25
 
 
+def check_claim(count: int, what: str, limit: int) -> None:
+    """Raise if a file claims more of something than is read."""
+    if not 0 <= count <= limit:
+        raise ValueError(f"it claims {count:,} {what}, and the limit is {limit:,}")
+
+
 def check_surface_size(vertices: int, maps: int = 1) -> None:
-    """Raise if a file claims more of either than is read."""
-    limits = {"vertices": MAX_VERTICES, "maps": MAX_MAPS, "values": MAX_VALUES}
-    for (what, limit), count in zip(limits.items(), (vertices, maps, vertices * maps), strict=True):
-        if not 0 <= count <= limit:
-            raise ValueError(f"it claims {count:,} {what}, and the limit is {limit:,}")
+    """Raise if a surface file claims too much."""
+    check_claim(vertices, "vertices", MAX_VERTICES)
+    check_claim(maps, "maps", MAX_MAPS)
+    check_claim(vertices * maps, "values", MAX_VALUES)
 
 
 def check_holds(path: Path, size: int) -> None:

@@ -33,21 +33,23 @@ def content(header: Any) -> Content:
     return Content("", int(header["intent_code"]), parameters)
 
 
+def _transform_code(header: Any) -> int | None:
+    """Return the code of the sform, or else of the qform; None for another format's header."""
+    is_nifti = isinstance(header, Nifti1Header)
+    return int(header["sform_code"] or header["qform_code"]) if is_nifti else None
+
+
 def lacks_orientation(header: Any) -> bool:
     """Whether there is neither an sform nor a qform, so that nibabel guessed the affine."""
-    return isinstance(header, Nifti1Header) and not (header["sform_code"] or header["qform_code"])
+    return _transform_code(header) == 0
 
 
 def space(header: Any) -> str | None:
     """Return what the world coordinates are: "template", "aligned", "scanner" or "unknown"."""
-    if not isinstance(header, Nifti1Header):
-        return None
-    return _SPACES.get(int(header["sform_code"] or header["qform_code"]), "unknown")
+    code = _transform_code(header)
+    return None if code is None else _SPACES.get(code, "unknown")
 
 
 def template(header: Any) -> str | None:
     """Return the template that the transform's code names."""
-    code = (
-        int(header["sform_code"] or header["qform_code"]) if isinstance(header, Nifti1Header) else 0
-    )
-    return {3: "Talairach", 4: "MNI"}.get(code)
+    return {3: "Talairach", 4: "MNI"}.get(_transform_code(header) or 0)

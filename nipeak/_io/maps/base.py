@@ -17,8 +17,10 @@ from ..._core.arrays import Bools, Floats
 from ..._errors import Cautions, InputError
 from ..._progress import progress
 from ..._spaces.geometry import Geometry
+from ..checks import masks
 from ..formats.contents import CHI_SQUARE, F_TEST, KINDS, T_TEST, Z_SCORE, Content
-from ..formats.files import distinct_names
+from ..formats.files import distinct_names, input_record
+from .sides import is_surface_name
 
 ImageLike = str | os.PathLike[str] | SpatialImage
 SeriesLike = ImageLike | Sequence[ImageLike]
@@ -49,13 +51,14 @@ class Placement:
 class Map(ABC):
     """One map or several, from one source, whose header has been checked.
 
-    `opening.open_map` chooses the subclass. A *site* is a voxel or a vertex.
+    `opening.open_map` chooses the subclass. A *site* is a voxel or a vertex. The methods that are
+    not abstract suit any map on a mesh, and a volume has its own.
 
     Attributes
     ----------
     role, name, label : what it is to the analysis ("mask"), its file's name, and both in one.
     path : the file that the data are read from, or the first of two; None for data in memory.
-    shape : that of one map's values.
+    shape, geometry : that of one map's values, and the affine or mesh that places them.
     contents : what the header says of each map that the source stores.
     indices : which of those stored maps this one stands for.
     description, history : the header's free text, and the commands that it records.
@@ -71,6 +74,7 @@ class Map(ABC):
     label: str
     path: Path | None
     shape: tuple[int, ...]
+    geometry: Geometry
     contents: list[Content]
     indices: Sequence[int]
     description: str = ""
@@ -95,11 +99,6 @@ class Map(ABC):
 
     @property
     @abstractmethod
-    def geometry(self) -> Geometry:
-        """What places the values in the world: an affine or a mesh."""
-
-    @property
-    @abstractmethod
     def placement(self) -> Placement:
         """Where `geometry` came from, and any doubt about it."""
 
@@ -111,9 +110,13 @@ class Map(ABC):
         """Yield each map in turn."""
         return map(self.read, range(self.count))
 
-    @abstractmethod
     def checksums(self) -> list[dict[str, str]]:
         """Return a record of the role, name and SHA-256 of each file, or of the data."""
+        return [input_record(self.role, *each) for each in self._checksums().items()]
+
+    @abstractmethod
+    def _checksums(self) -> dict[str, str]:
+        """Return each SHA-256 by that name."""
 
     def choose(self, volume: int | str | None) -> tuple[int, str] | None:
         """Return which map the `volume` argument means, and why; None if there is no choice."""
@@ -143,9 +146,8 @@ class Map(ABC):
         for kind, codes in (("z or t", (Z_SCORE, T_TEST)), ("F", (F_TEST, CHI_SQUARE))):
             usable = [i for i, code in enumerate(intents) if code in codes and is_bucket]
             if len(usable) == 1:
-                return usable[
-                    0
-                ], f"the bucket's only {kind} statistic ({names[usable[0]] or usable[0]})"
+                (only,) = usable
+                return only, f"the bucket's only {kind} statistic ({names[only] or only})"
             if usable:
                 raise InputError(
                     f"The {self.label} is a bucket with {len(usable)} {kind} statistics. "
@@ -167,9 +169,9 @@ class Map(ABC):
     def find(self, *stems: str) -> Files | None:
         """Return the first map of this kind with one of these paths, relative to its folder."""
 
-    @abstractmethod
     def is_alike(self, path: Path) -> bool:
         """Whether a file's name shows that it is on the same kind of space."""
+        return is_surface_name(path)
 
     @abstractmethod
     def open_alike(self, source: Any, role: str) -> "Map":
@@ -179,9 +181,9 @@ class Map(ABC):
     def open_series_alike(self, source: Any, role: str) -> "Series":
         """Open a series that goes with this map, such as its residuals."""
 
-    @abstractmethod
     def on_grid_of(self, other: "Map") -> bool:
         """Whether the two maps' sites coincide."""
+        return other.geometry is self.geometry
 
     # Checks that need to know which sites are neighbours.
 
@@ -189,9 +191,9 @@ class Map(ABC):
         """Return the usable sites where `values` are finite and not zero."""
         return np.asarray(np.isfinite(values) & (values != 0))
 
-    @abstractmethod
     def has_data(self, values: Floats, within: Bools | None = None) -> Bools:
         """Return the sites of `within` where a subject's or residual `values` are not blank."""
+        return self.is_filled(values) if within is None else self.is_filled(values) & within
 
     @abstractmethod
     def find_data(
@@ -209,9 +211,9 @@ class Map(ABC):
     def check_background(self, background: Floats, data: Bools, cautions: Cautions) -> None:  # noqa: B027
         """Warn if the values that were left out of a statistic may have changed the others."""
 
-    @abstractmethod
     def mask_on(self, target: "Map", cautions: Cautions) -> Bools:
         """Read this map as a mask, on the sites of `target`."""
+        return masks.binarize(self.read(), masks.surface_cutoff, self.label, self.sites, cautions)
 
     def put_on(self, inside: Bools, target: "Map", cautions: Cautions) -> Bools:
         """Carry a set of this map's sites over to those of `target`."""
@@ -225,10 +227,10 @@ class Series:
     `note` says what was done to the maps since they were read.
     """
 
-    note = ""
+    pairs_merged, note = False, ""
 
-    def __init__(self, images: Sequence[Map], *, pairs_merged: bool = False) -> None:
-        self.images, self.first, self.pairs_merged = images, images[0], pairs_merged
+    def __init__(self, images: Sequence[Map]) -> None:
+        self.images, self.first = images, images[0]
         self.count = sum(image.count for image in images)
 
     def names(self) -> list[str]:

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from ..._core.arrays import Bools, Floats
 from ..._errors import Cautions, InputError
 from ..._spaces.geometry import BrainModels, Subcortex, make_image, same_affine
-from ..checks import background, masks, plausibility, repairs
+from ..checks import background, plausibility, repairs
 from ..formats import brik, cifti
 from ..formats.files import array_checksum, reading
 from ..formats.limits import MAX_VOXELS
 from .base import Files, Map, Placement, Series, listed
-from .sides import CIFTI_NAME, is_surface
+from .sides import is_surface
 from .surface import SurfaceMap
 from .volume import VolumeMap
 
@@ -27,16 +27,17 @@ _REMEDY = "Write the file again, with Workbench or nibabel."
 
 
 class GrayordinateMap(Map):
-    """A map on `models`. All but its voxels is the business of the map on its `cortex`.
+    """A map on `BrainModels`. All but its voxels is the business of the map on its `cortex`.
 
     A source with only a cortex, such as a GIFTI mask, has no data in the voxels.
     """
 
     site, sites = "grayordinate", "grayordinates"
+    geometry: BrainModels
 
     def __init__(self, cortex: SurfaceMap, source: Any, models: BrainModels) -> None:
         vars(self).update(vars(cortex))
-        self.cortex, self.models, self.shape = cortex, models, (models.size,)
+        self.cortex, self.geometry, self.shape = cortex, models, (models.size,)
         self._voxels = _voxel_values(cortex, source, models.subcortex)
 
     def stored_map(self, index: int) -> Self:
@@ -45,14 +46,10 @@ class GrayordinateMap(Map):
         return one
 
     @property
-    def geometry(self) -> BrainModels:
-        return self.models
-
-    @property
     def placement(self) -> Placement:
         # CIFTI names no space for its voxels. The views check that they fit the template.
         placement = replace(self.cortex.placement, space="aligned")
-        if others := np.count_nonzero(~self.models.used):
+        if others := np.count_nonzero(~self.geometry.used):
             placement.doubts.append(
                 f"The {self.label} has {others:,} vertices on a surface other than the cortex. "
                 "They are left out, and the error rates do not allow for them."
@@ -60,47 +57,37 @@ class GrayordinateMap(Map):
         return placement
 
     def read(self, index: int | None = None) -> Floats:
-        vertices, voxels = self.cortex.read(index), np.zeros(self.models.subcortex.size)
+        vertices, voxels = self.cortex.read(index), np.zeros(self.geometry.subcortex.size)
         if self._voxels is not None:
             voxels[:] = self._voxels[self.indices[index or 0]]
         return np.append(vertices, voxels)
 
-    def checksums(self) -> list[dict[str, str]]:
-        sums = self.cortex.checksums()
+    def _checksums(self) -> dict[str, str]:
+        sums = self.cortex._checksums()
         if self.path is None and self._voxels is not None:
-            name, checksum = "subcortex in memory", array_checksum(self._voxels)
-            sums.append({"role": self.role, "name": name, "sha256": checksum})
+            sums["subcortex in memory"] = array_checksum(self._voxels)
         return sums
 
     def find(self, *stems: str) -> Files | None:
         return self.cortex.find(*stems)
 
-    def is_alike(self, path: Path) -> bool:
-        return self.cortex.is_alike(path)
-
     def open_alike(self, source: Any, role: str) -> "GrayordinateMap":
         if volume := _as_volume(source, role):
             return _SubcorticalMask(volume, self)
-        return GrayordinateMap(self.cortex.open_alike(source, role), source, self.models)
+        return GrayordinateMap(self.cortex.open_alike(source, role), source, self.geometry)
 
     def open_series_alike(self, source: Any, role: str) -> Series:
-        return with_subcortex(self.cortex.open_series_alike(source, role), source, self.models)
-
-    def on_grid_of(self, other: Map) -> bool:
-        return other.geometry is self.geometry
+        return with_subcortex(self.cortex.open_series_alike(source, role), source, self.geometry)
 
     def is_filled(self, values: Floats) -> Bools:
-        filled, count = super().is_filled(values), self.models.cortex.size
+        filled, count = super().is_filled(values), self.geometry.cortex.size
         filled[:count] = self.cortex.is_filled(values[:count])
         return filled
-
-    def has_data(self, values: Floats, within: Bools | None = None) -> Bools:
-        return self.is_filled(values) & (True if within is None else within)
 
     def find_data(
         self, values: Floats, within: Bools | None, cautions: Cautions, *, signed: bool
     ) -> tuple[Floats, Bools]:
-        models = self.models
+        models = self.geometry
         vertices, volume = models.split(values)
         on_cortex, inside = models.split(np.ones(self.shape, bool) if within is None else within)
         vertices, data = self.cortex.find_data(vertices, on_cortex, cautions, signed=signed)
@@ -115,22 +102,22 @@ class GrayordinateMap(Map):
         return models.join(vertices, volume), models.join(data, filled)
 
     def check_signed(self, values: Floats, data: Bools, blank: int, cautions: Cautions) -> None:
-        count = self.models.cortex.size
+        count = self.geometry.cortex.size
         if data[:count].any():
             blank = min(blank, count - int(data[:count].sum()))
             self.cortex.check_signed(values[:count], data[:count], blank, cautions)
         else:
-            volume, inside = (self.models.split(each)[1] for each in (values, data))
+            volume, inside = (self.geometry.split(each)[1] for each in (values, data))
             plausibility.check_statistic(volume, inside, blank, self.label)
 
     def mask_on(self, target: Map, cautions: Cautions) -> Bools:
         if self._voxels is None and self.role == "mask":
             cautions.warn(
                 f"The {self.label} has only a cortex, so the subcortex of the {target.label} "
-                f"({self.models.subcortex.size:,} voxels) is left out, and the error rates do not "
-                "allow for it. To search it too, give a CIFTI mask, or none."
+                f"({self.geometry.subcortex.size:,} voxels) is left out, and the error rates do "
+                "not allow for it. To search it too, give a CIFTI mask, or none."
             )
-        return masks.binarize(self.read(), masks.surface_cutoff, self.label, self.sites, cautions)
+        return super().mask_on(target, cautions)
 
 
 class _SubcorticalMask(GrayordinateMap):
@@ -138,23 +125,23 @@ class _SubcorticalMask(GrayordinateMap):
 
     def __init__(self, volume: VolumeMap, like: GrayordinateMap) -> None:
         vars(self).update(vars(like), **vars(volume))
-        self._volume, self.shape = volume, like.shape
+        self._volume, self.shape, self.geometry = volume, like.shape, like.geometry
 
     def read(self, index: int | None = None) -> Floats:
         raise InputError(f"The {self.label} is a volume, and the map is CIFTI. Give a CIFTI file.")
 
-    def checksums(self) -> list[dict[str, str]]:
-        return self._volume.checksums()
+    def _checksums(self) -> dict[str, str]:
+        return self._volume._checksums()
 
     def mask_on(self, target: Map, cautions: Cautions) -> Bools:
         cautions.warn(
             f"The {self.label} is a volume, so it covers only the subcortex of the {target.label}, "
             "and the cortex is left out. To include it, give a CIFTI file."
         )
-        subcortex = self.models.subcortex
+        subcortex = self.geometry.subcortex
         grid = make_image(np.zeros(subcortex.shape, np.uint8), subcortex.affine)
         inside = self._volume.mask_on(VolumeMap(grid, f"subcortex of the {target.label}"), cautions)
-        return self.models.join(volume=inside)
+        return self.geometry.join(volume=inside)
 
 
 def _as_volume(source: Any, role: str) -> VolumeMap | None:
@@ -170,11 +157,10 @@ def is_cortex_only(source: Any) -> bool:
     if isinstance(source, list | tuple):
         return bool(source) and is_cortex_only(source[0])
     if isinstance(source, str | os.PathLike):
-        path = brik.split_name(Path(source).expanduser())[0]
-        return is_surface(source) and not (CIFTI_NAME.search(path.name) or cifti.is_cifti(path))
-    return is_surface(source) and not (
-        isinstance(source, Cifti2Image) or hasattr(source, "_models")
-    )
+        is_cifti = cifti.is_cifti(brik.split_name(Path(source).expanduser())[0])
+    else:
+        is_cifti = isinstance(source, Cifti2Image) or hasattr(source, "_models")
+    return is_surface(source) and not is_cifti
 
 
 def models_of(cortex: SurfaceMap, source: Any) -> BrainModels | None:
@@ -213,11 +199,8 @@ def read_voxels(cortex: SurfaceMap) -> tuple[Subcortex, NDArray[Any]] | None:
         voxels = np.transpose(own.voxels)
         if (voxels < 0).any() or (voxels >= own.shape).any():
             raise ValueError(f"some lie outside its volume of {own.shape}")
-        if (
-            not len(np.unique(np.ravel_multi_index(own.voxels, own.shape)))
-            == len(own.columns)
-            == own.size
-        ):
+        distinct = np.unique(np.ravel_multi_index(own.voxels, own.shape))
+        if not len(distinct) == len(own.columns) == own.size:
             raise ValueError("some are listed twice, or not at all")
         return own, np.asarray(image.dataobj)[:, own.columns]
 

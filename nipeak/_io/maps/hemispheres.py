@@ -12,8 +12,7 @@ from nibabel.filebasedimages import FileBasedImage
 from ..._errors import InputError
 from ..._spaces.geometry import HEMISPHERES, NO_SIDE, Cortex
 from ..formats.contents import VertexData
-from .meshes import by_order
-from .sides import by_side, check_given_side, other_side, side_in_path
+from .sides import by_order, by_side, check_given_side, other_side, side_in_path, sides_of_pair
 from .surface_files import read_vertex_data, vertex_data_of
 
 #: The one or two hemispheres of one map, or of one stack of maps.
@@ -77,15 +76,11 @@ def with_sides(parts: Parts, joined: dict[str, int], role: str) -> Parts:
             pieces = np.split(first.values, [next(iter(joined.values()))])
             return [replace(first, values=v, side=s) for s, v in zip(joined, pieces, strict=True)]
         return [replace(first, side=fitting[0])] if not first.side and len(fitting) == 1 else parts
-    second = parts[1]
-    if first.side or second.side:
-        is_left_first = first.side == "left" or second.side == "right"
-    elif len(fitting) == 1:
-        is_left_first = fitting == ["left"]
-    else:
-        is_left_first, first = True, replace(first, doubt=by_order(role))
-    sides = HEMISPHERES if is_left_first else HEMISPHERES[::-1]
-    return [replace(p, side=p.side or side) for p, side in zip((first, second), sides, strict=True)]
+    second, by_size = parts[1], fitting[0] if len(fitting) == 1 else None
+    sides = sides_of_pair(first.side, second.side) or sides_of_pair(by_size, None)
+    if sides is None:
+        first, sides = replace(first, doubt=by_order(role)), HEMISPHERES
+    return [replace(first, side=sides[0]), replace(second, side=sides[1])]
 
 
 def paired(groups: list[Parts], joined: dict[str, int], role: str) -> list[Parts]:

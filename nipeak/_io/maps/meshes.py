@@ -15,8 +15,8 @@ from ..._errors import InputError
 from ..._spaces.geometry import HEMISPHERES, NO_SIDE, Cortex, Hemisphere
 from ..checks import mesh_shape
 from ..formats import freesurfer, gifti
-from ..formats.files import array_checksum, check_exists, file_checksum, reading
-from .sides import by_side, check_given_side, side_in_path
+from ..formats.files import array_checksum, check_exists, file_checksum, input_record, reading
+from .sides import by_order, by_side, check_given_side, side_in_path, sides_of_pair
 from .surface_files import contradiction, is_gifti_name
 
 #: A path, a Nilearn mesh or a GIFTI image; a pair or dict of those; or "fsaverage5".
@@ -104,19 +104,15 @@ class GivenMeshes:
                 "no side, like the cerebellum" if lacking == NO_SIDE else f"a {lacking} hemisphere"
             )
             raise InputError(f"The data have {what}, but the mesh has none such. {_FORMS}")
-        sums = {
-            s.path.name if s.path else f"{s.side} mesh in memory": (
-                file_checksum(s.path) if s.path else array_checksum(s.mesh.coordinates)
-            )
-            for s in surfaces
-        }
-        return Mesh(
-            Cortex.of({str(s.side): _in_core_types(s.mesh) for s in surfaces}),
-            self._name or " and ".join(sums),
-            [{"role": "mesh", "name": name, "sha256": value} for name, value in sums.items()],
-            list(dict.fromkeys(doubt for s in surfaces for doubt in _doubts(s) if doubt)),
-            self.joined,
-        )
+        parts, sums = {}, {}
+        for own in surfaces:
+            points, faces = own.mesh
+            parts[str(own.side)] = Hemisphere(points.astype(float), faces)
+            name = own.path.name if own.path else f"{own.side} mesh in memory"
+            sums[name] = file_checksum(own.path) if own.path else array_checksum(points)
+        inputs = [input_record("mesh", *each) for each in sums.items()]
+        doubts = list(dict.fromkeys(doubt for own in surfaces for doubt in _doubts(own) if doubt))
+        return Mesh(Cortex.of(parts), self._name or " and ".join(sums), inputs, doubts, self.joined)
 
 
 def open_mesh(source: MeshLike, sides: Iterable[str | None]) -> Mesh:
@@ -147,18 +143,11 @@ def _read(source: Any, given: str | None = None) -> _Surface:
         side = NO_SIDE
     doubt = contradiction(label, declared, path) if path else ""
     if given and side != NO_SIDE:
-        side, doubt = (
-            given,
-            check_given_side(given, side, None if declared else path, "mesh") or doubt,
-        )
+        doubt = check_given_side(given, side, None if declared else path, "mesh") or doubt
+        side = given
     said = _DISTORTED.search(shape) or _DISTORTED.search(name)
-    return _Surface(
-        Hemisphere(points, faces.astype(np.intp)),
-        side,
-        path,
-        ("inflated" if said[1] else "flat") if said else None,
-        doubt,
-    )
+    distortion = ("inflated" if said[1] else "flat") if said else None
+    return _Surface(Hemisphere(points, faces.astype(np.intp)), side, path, distortion, doubt)
 
 
 def _split(surface: _Surface) -> list[_Surface]:
@@ -178,31 +167,16 @@ def _with_sides(surfaces: list[_Surface]) -> list[_Surface]:
     """Give each of two surfaces its side: by the other's, by their positions, or by their order."""
     if len(surfaces) == 2:
         first, second = surfaces
-        sides: Any = None
-        if not first.side and not second.side:
-            sides = mesh_shape.sides_by_position(first.mesh.coordinates, second.mesh.coordinates)
-            if sides is None:
-                first, sides = replace(first, doubt=by_order("mesh")), HEMISPHERES
-        elif not first.side or not second.side:
-            is_left_first = first.side == "left" or second.side == "right"
-            sides = HEMISPHERES if is_left_first else HEMISPHERES[::-1]
-        if sides:
-            surfaces = [
-                replace(s, side=s.side or side)
-                for s, side in zip((first, second), sides, strict=True)
-            ]
+        sides: Any = sides_of_pair(first.side, second.side)
+        sides = sides or mesh_shape.sides_by_position(
+            first.mesh.coordinates, second.mesh.coordinates
+        )
+        if sides is None:
+            first, sides = replace(first, doubt=by_order("mesh")), HEMISPHERES
+        surfaces = [replace(first, side=sides[0]), replace(second, side=sides[1])]
     if len(surfaces) != 1 and sorted(str(s.side) for s in surfaces) != list(HEMISPHERES):
         raise InputError(f"The mesh is not one hemisphere, nor a left and a right one. {_FORMS}")
     return surfaces
-
-
-def by_order(role: str) -> str:
-    """Return the warning for two hemispheres that only their order tells apart."""
-    return (
-        f"Nothing says which hemisphere of the {role} is which, so the first was taken as the left "
-        "one. If they are swapped, so are the results. Name the files lh.* and rh.*, or give "
-        "{'left': ..., 'right': ...}."
-    )
 
 
 def _with_guessed_side(surface: _Surface) -> _Surface:
@@ -234,10 +208,6 @@ def _doubts(surface: _Surface) -> list[str]:
                 "that the hemispheres are not swapped, and the coordinates not mirrored."
             )
     return doubts
-
-
-def _in_core_types(mesh: Hemisphere) -> Hemisphere:
-    return Hemisphere(mesh.coordinates.astype(float), mesh.faces)
 
 
 def _check(points: NDArray[Any], faces: NDArray[Any], label: str) -> None:

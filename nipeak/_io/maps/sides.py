@@ -14,7 +14,6 @@ from ..._spaces.geometry import HEMISPHERES
 from ..formats.cifti import is_cifti
 from ..formats.freesurfer import fitted_surface
 
-CIFTI_NAME = re.compile(r"\.[dp]{1,2}(scalar|tseries|label|conn)\.nii$")
 _SURFACE_NAME = re.compile(r"\.(gii(\.gz|\.dset)?|annot|label)$")
 _SELECTOR = re.compile(r"""['"]?\[[^\[\]]+\]['"]?$""")
 _TO_RIGHT = {"lh": "rh", "L": "R", "left": "right", "Left": "Right", "LH": "RH", "LEFT": "RIGHT"}
@@ -41,8 +40,7 @@ class _Word(NamedTuple):
 def is_surface_name(path: Path) -> bool:
     """Whether a file's name, or a CIFTI file's header, shows that it is on a surface."""
     name = _SELECTOR.sub("", path.name)
-    by_name = _SURFACE_NAME.search(name) or CIFTI_NAME.search(name)
-    return bool(by_name) or is_cifti(path.parent / name)
+    return bool(_SURFACE_NAME.search(name)) or is_cifti(path.parent / name)
 
 
 def is_surface(source: Any) -> bool:
@@ -74,6 +72,22 @@ def by_side(source: Any, role: str) -> Mapping[str, Any] | None:
             f"The {role} must have the keys 'left', 'right' or both, but has {list(parts)}."
         )
     return parts
+
+
+def sides_of_pair(first: str | None, second: str | None) -> tuple[str, str] | None:
+    """Return the sides of two hemispheres, if that of either one is known."""
+    left_first = first == "left" or second == "right"
+    sides = HEMISPHERES if left_first else HEMISPHERES[::-1]
+    return (first or sides[0], second or sides[1]) if first or second else None
+
+
+def by_order(role: str) -> str:
+    """Return the warning for two hemispheres that only their order tells apart."""
+    return (
+        f"Nothing says which hemisphere of the {role} is which, so the first was taken as the left "
+        "one. If they are swapped, so are the results. Name the files lh.* and rh.*, or give "
+        "{'left': ..., 'right': ...}."
+    )
 
 
 def _plain(path: Path) -> Path:
@@ -127,12 +141,6 @@ def side_in_path(path: Path) -> str | None:
     return word.side if word else None
 
 
-def is_plainly_named(path: Path) -> bool:
-    """Whether the file's own name gives its side, by a word that is seldom anything else."""
-    word = _side_word(Path(path.name))
-    return word is not None and word.rank in (_ENTITY, _SHORT, _LONG)
-
-
 def check_given_side(given: str, own: str | None, path: Path | None, role: str) -> str:
     """Raise if a dict's key contradicts a file's header or name, and return any lesser doubt.
 
@@ -140,7 +148,9 @@ def check_given_side(given: str, own: str | None, path: Path | None, role: str) 
     """
     if own not in HEMISPHERES or own == given:
         return ""
-    if path is None or is_plainly_named(path):
+    word = _side_word(Path(path.name)) if path else None
+    # These words in a file's own name are seldom anything but its side.
+    if path is None or (word and word.rank in (_ENTITY, _SHORT, _LONG)):
         raise InputError(
             f"The {role} given as {given!r} is the {own} hemisphere, by its name or header. Check "
             "that the two are not swapped."

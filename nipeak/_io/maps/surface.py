@@ -13,13 +13,13 @@ from nibabel.gifti.gifti import GiftiImage
 from ..._core.arrays import Bools, Floats
 from ..._errors import Cautions, InputError
 from ..._spaces.geometry import Cortex
-from ..checks import masks, plausibility, surface_background
+from ..checks import plausibility, surface_background
 from ..formats.contents import Content, VertexData
 from ..formats.files import array_checksum, distinct_names, file_checksum, recorded_file
 from .base import Files, Map, Placement, Series, first_file, listed
 from .hemispheres import Parts, fitted, paired, read_parts, with_sides
 from .meshes import GivenMeshes, Mesh, MeshLike
-from .sides import by_side, is_surface_name, no_mesh, split_side
+from .sides import by_side, no_mesh, split_side
 
 SUFFIXES = (".dtseries.nii", ".dscalar.nii", ".func.gii", ".shape.gii", ".gii", ".mgh", ".mgz")
 
@@ -28,9 +28,11 @@ class SurfaceMap(Map):
     """Values at the vertices of `mesh`, as one flat array. `parts` has each hemisphere's."""
 
     site, sites = "vertex", "vertices"
+    geometry: Cortex
 
     def __init__(self, parts: Sequence[VertexData], role: str, mesh: Mesh) -> None:
-        self.role, self.mesh, self.shape = role, mesh, (mesh.cortex.size,)
+        self.role, self.mesh = role, mesh
+        self.geometry, self.shape = mesh.cortex, (mesh.cortex.size,)
         self.parts = [fitted(parts, side, mesh.cortex, role) for side in mesh.cortex.parts]
         names = list(dict.fromkeys(part.path.name for part in self.parts if part.path))
         self.name = " and ".join(names) or "surface image in memory"
@@ -56,10 +58,6 @@ class SurfaceMap(Map):
         return list(copies.values())
 
     @property
-    def geometry(self) -> Cortex:
-        return self.mesh.cortex
-
-    @property
     def placement(self) -> Placement:
         return Placement("unknown", self.mesh.source, self.mesh.checksums, list(self.mesh.doubts))
 
@@ -69,20 +67,15 @@ class SurfaceMap(Map):
         column = self.indices[index or 0]
         return np.concatenate([part.values[:, column] for part in self.parts], dtype=float)
 
-    def checksums(self) -> list[dict[str, str]]:
-        files = [
-            p.path.parent / name
-            for p in self.parts
-            if p.path
-            for name in (p.path.name, *p.other_files)
-        ]
-        files = list(dict.fromkeys(files))
-        sums = dict(zip(distinct_names(files), map(file_checksum, files), strict=True)) | {
-            f"{part.side} hemisphere in memory": array_checksum(part.values)
-            for part in self.parts
-            if part.path is None
-        }
-        return [{"role": self.role, "name": name, "sha256": value} for name, value in sums.items()]
+    def _checksums(self) -> dict[str, str]:
+        files, in_memory = dict[Path, str](), {}
+        for part in self.parts:
+            if part.path is None:
+                in_memory[f"{part.side} hemisphere in memory"] = array_checksum(part.values)
+            else:
+                own = (part.path, *(part.path.parent / name for name in part.other_files))
+                files |= {file: file_checksum(file) for file in own if file not in files}
+        return dict(zip(distinct_names(list(files)), files.values(), strict=True)) | in_memory
 
     def find(self, *stems: str) -> Files | None:
         found = {}
@@ -99,23 +92,14 @@ class SurfaceMap(Map):
             found[str(part.side)] = path
         return found if len(set(found.values())) > 1 else found.popitem()[1]
 
-    def is_alike(self, path: Path) -> bool:
-        return is_surface_name(path)
-
     def open_alike(self, source: Any, role: str) -> "SurfaceMap":
         return open_surface(source, role, self.mesh)
 
     def open_series_alike(self, source: Any, role: str) -> Series:
         return open_surfaces(source, role, self.mesh)
 
-    def on_grid_of(self, other: Map) -> bool:
-        return other.geometry is self.geometry
-
     def is_filled(self, values: Floats) -> Bools:
-        return self.has_data(values)
-
-    def has_data(self, values: Floats, within: Bools | None = None) -> Bools:
-        return surface_background.has_data(self.geometry.mesh, values, within)
+        return surface_background.has_data(self.geometry.mesh, values, None)
 
     def find_data(
         self, values: Floats, within: Bools | None, cautions: Cautions, *, signed: bool
@@ -124,9 +108,6 @@ class SurfaceMap(Map):
 
     def check_signed(self, values: Floats, data: Bools, blank: int, cautions: Cautions) -> None:
         plausibility.check_statistic(values, data, blank, self.label, self.geometry.mesh)
-
-    def mask_on(self, target: Map, cautions: Cautions) -> Bools:
-        return masks.binarize(self.read(), masks.surface_cutoff, self.label, self.sites, cautions)
 
 
 def open_surface(source: Any, role: str, mesh: MeshLike) -> SurfaceMap:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 from nibabel.cifti2.cifti2 import Cifti2Image
 from nibabel.gifti.gifti import GiftiImage
 
@@ -13,7 +12,7 @@ from ..._spaces.geometry import HEMISPHERES
 from ..formats import brik, cifti, freesurfer, gifti
 from ..formats.contents import VertexData
 from ..formats.files import check_exists, reading
-from .sides import CIFTI_NAME, side_in_path
+from .sides import side_in_path
 
 _FORMATS = "Give a whole GIFTI, MGH, CIFTI or FreeSurfer file with a value for each vertex."
 
@@ -59,10 +58,10 @@ def _read(path: Path, label: str) -> list[VertexData]:
         return [data]
     if is_gifti_name(path):
         image = gifti.read_gifti(path)
-    elif CIFTI_NAME.search(path.name) or cifti.is_cifti(path):
+    elif cifti.is_cifti(path):
         image = cifti.read_cifti(path)
     else:
-        image = freesurfer.read_mgh(path) if path.suffix == ".mgh" else nib.load(path)
+        image = freesurfer.load_image(path)
     return vertex_data_of(image, label)
 
 

@@ -44,7 +44,7 @@ class VolumeMap(Map):
             check_exists(path, role)
             remedy = "Give a whole NIfTI, Analyze, BRIK or MGZ file."
             with reading(f"the {role} {str(path)!r} as an image", remedy):
-                source = _load(path)
+                source = freesurfer.load_image(path)
         if not isinstance(source, SpatialImage):
             raise InputError(
                 f"The {role} must be a path or a nibabel volume image, but got "
@@ -71,7 +71,8 @@ class VolumeMap(Map):
         if self.path and isinstance(data, ArrayProxy) and math.prod(self.shape) > SMALL_BYTES // 8:
             with reading(f"the data of the {self.label}", _DAMAGED):
                 check_array_in(self.path, data, self.shape)
-        self.affine, self.description = self._affine_in_mm(), nifti.description(source.header)
+        self.geometry = self.affine = self._affine_in_mm()
+        self.description = nifti.description(source.header)
         self.contents = brik.contents(source.header, count, nifti.content(source.header))
         self.history = brik.attributes(source.header).get("HISTORY_NOTE", "")
         self.indices = range(count)
@@ -89,10 +90,6 @@ class VolumeMap(Map):
             raise InputError(f"The {self.label} has no invertible affine. Mend its header.")
         affine[:3] *= nifti.mm_per_unit(self.nibabel.header)
         return affine
-
-    @property
-    def geometry(self) -> Floats:
-        return self.affine
 
     @property
     def placement(self) -> Placement:
@@ -116,13 +113,8 @@ class VolumeMap(Map):
 
     def volumes(self) -> Iterator[Floats]:
         """Yield each volume in turn, decompressing the file once."""
-        data = self.nibabel.dataobj
-        if (
-            self.path
-            and self.path.suffix != ".mgh"
-            and self.count > 1
-            and not self.nibabel.in_memory
-        ):
+        data, is_on_disk = self.nibabel.dataobj, not self.nibabel.in_memory
+        if self.path and self.path.suffix != ".mgh" and self.count > 1 and is_on_disk:
             with reading(f"the {self.label}", "Check that the file is still there."):
                 data = type(self.nibabel).from_filename(self.path, keep_file_open=True).dataobj
         for index in self.indices:
@@ -138,13 +130,11 @@ class VolumeMap(Map):
                 data = self.nibabel.get_fdata()
             return np.array(data[(..., *map(int, where))], dtype=float).reshape(self.shape)
 
-    def checksums(self) -> list[dict[str, str]]:
+    def _checksums(self) -> dict[str, str]:
         if self.path is None:
-            sums = {self.name: array_checksum(np.asarray(self.nibabel.dataobj))}
-        else:
-            files = (Path(h.filename) for h in self.nibabel.file_map.values() if h.filename)
-            sums = {file.name: file_checksum(file) for file in files if file.is_file()}
-        return [{"role": self.role, "name": name, "sha256": value} for name, value in sums.items()]
+            return {self.name: array_checksum(np.asarray(self.nibabel.dataobj))}
+        files = (Path(h.filename) for h in self.nibabel.file_map.values() if h.filename)
+        return {file.name: file_checksum(file) for file in files if file.is_file()}
 
     def find(self, *stems: str) -> Path | None:
         return first_file(self.path.parent, stems, SUFFIXES) if self.path else None
@@ -231,8 +221,6 @@ def open_volume(source: Any, role: str) -> VolumeMap:
 class VolumeSeries(Series):
     """A 4D image, or a list of images on one grid."""
 
-    first: VolumeMap
-
     def __init__(self, source: SeriesLike, role: str) -> None:
         sources = listed(source, role)
         images = _merge_pairs(sources, role)
@@ -245,27 +233,21 @@ class VolumeSeries(Series):
                     "nilearn.image.resample_to_img."
                 )
         _refuse_vertex_list(images[0])
-        super().__init__(images, pairs_merged=len(images) < len(sources))
-
-
-def _load(path: Path) -> Any:
-    return freesurfer.read_mgh(path) if path.suffix == ".mgh" else nib.load(path)
+        super().__init__(images)
+        self.pairs_merged = len(images) < len(sources)
 
 
 def _refuse_vertex_list(image: VolumeMap) -> None:
     """Refuse a list of vertices that is stored as a volume, as FreeSurfer's are."""
-    length, count = image.shape[0], math.prod(image.shape)
-    if (
-        length > 600
-        and image.shape[1] == 1
-        and (
-            length > _LONGEST_AXIS
-            or count in freesurfer.TEMPLATE_SIZES
+    length, width, _ = image.shape
+    if length > 600 and width == 1:
+        has_size = length > _LONGEST_AXIS or math.prod(image.shape) in freesurfer.TEMPLATE_SIZES
+        if (
+            has_size
             or isinstance(image.nibabel, MGHImage)
             or (image.path and side_in_path(image.path))
-        )
-    ):
-        raise no_mesh(image.label)
+        ):
+            raise no_mesh(image.label)
 
 
 def _merge_pairs(sources: list[Any], role: str) -> list[VolumeMap]:

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..formats.contents import CHI_SQUARE, F_TEST, KINDS, T_TEST, Z_SCORE
+from ..formats.contents import CHI_SQUARE, KINDS, T_TEST, Z_SCORE
 from ..maps.base import DerivedSeries, Map, Series
-from .base import Z_OF_F, Found, Package, chi2_dof, pair_of
+from .base import Z_OF_F, Found, Package, declared_f_dof
 
 _SOURCE = "AFNI's attributes in the header"
 # The ends of labels in the buckets of 3dDeconvolve, 3dREMLfit, 3dttest++, 3dMEMA and 3dLME.
@@ -45,9 +45,7 @@ class Afni(Package):
         return Found(self._brick.parameters[0], _SOURCE) if known else None
 
     def f_dof(self) -> Found[tuple[float, float]] | None:
-        if self._intent == CHI_SQUARE:
-            return chi2_dof(self._brick.parameters, _SOURCE)
-        return pair_of(self._brick.parameters, _SOURCE) if self._intent == F_TEST else None
+        return declared_f_dof(self._intent or 0, self._brick.parameters, _SOURCE)
 
     def converted_from_t(self) -> bool:
         return self._intent == Z_SCORE
@@ -70,11 +68,11 @@ class Afni(Package):
         if not (is_labelled or "-setB" in commands) or not (size := _size_of_set_a(residuals)):
             return None
         rest, volumes = residuals.count - size, residuals.volumes
-        if (own := self._own_set(commands)) == "A":
-            return DerivedSeries(residuals, lambda: islice(volumes(), size), size, ", set A alone")
-        if own == "B":
+        if own := self._own_set(commands):
+            start, count = (0, size) if own == "A" else (size, rest)
+            note = f", set {own} alone"
             return DerivedSeries(
-                residuals, lambda: islice(volumes(), size, None), rest, ", set B alone"
+                residuals, lambda: islice(volumes(), start, start + count), count, note
             )
         dof = self.dof()
         if size != rest or not (dof.value < size if dof else " -paired" in commands):
@@ -91,22 +89,16 @@ class Afni(Package):
         means = [
             c.name.removesuffix("_mean") for c in self.image.contents if c.name.endswith("_mean")
         ]
-        if len(means) == 3:  # the whole bucket, which has the difference first
-            names = means[1:]
-        else:
-            options = (
-                re.search(rf"-(?:label{s}|set{s}) +([^\s.+/]+)(?!\S)", commands) for s in "AB"
-            )
-            names = [
-                found[1][:12] if found else f"Set{s}"
-                for found, s in zip(options, "AB", strict=True)
-            ]
-        own = [
-            (len(n), s)
-            for n, s in zip(names, "AB", strict=True)
-            if self._brick.name.startswith(f"{n}_")
-        ]
-        return max(own)[1] if own else None
+        fitting = []
+        for letter, index in (("A", 1), ("B", 2)):
+            if len(means) == 3:  # the whole bucket, which has the difference first
+                name = means[index]
+            else:
+                found = re.search(rf"-(?:label|set){letter} +([^\s.+/]+)(?!\S)", commands)
+                name = found[1][:12] if found else f"Set{letter}"
+            if self._brick.name.startswith(f"{name}_"):
+                fitting.append((len(name), letter))
+        return max(fitting)[1] if fitting else None
 
     def effect(self) -> Found[Map] | None:
         match, index = _STATISTIC.fullmatch(self._brick.name), self.image.indices[0]

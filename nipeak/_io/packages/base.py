@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from ..._core.arrays import Floats
 from ..._errors import InputError
 from ..._spaces.smoothness import Smoothness
-from ..formats.contents import CHI_SQUARE, KINDS
+from ..formats.contents import CHI_SQUARE, F_TEST, KINDS
 from ..maps.base import Files, Map, Series
 from ..maps.meshes import MeshLike
 
@@ -21,10 +20,15 @@ Z_OF_F = "an F map converted to z"
 LOG_P = "a map of signed -log10 p"
 LOG_P_OF_F = "an F map converted to -log10 p"
 CHI2 = KINDS[CHI_SQUARE]
+#: Two kinds that every package writes, and that cannot be analysed.
+ESTIMATES, VARIANCES = "a map of effect estimates", "a variance map"
 
 
-@dataclass(frozen=True)
-class Found(Generic[T]):
+class NotThisPackage(Exception):
+    """Raised on making a reader for a map that its package did not write."""
+
+
+class Found(NamedTuple, Generic[T]):
     """A value, and where it came from in words, and a warning if it may be wrong."""
 
     value: T
@@ -169,9 +173,13 @@ def pair_of(numbers: Sequence[float | None], source: str) -> Found[tuple[float, 
     return Found((positive[0], positive[1]), source) if len(positive) == len(numbers) == 2 else None
 
 
-def chi2_dof(numbers: Sequence[float | None], source: str) -> Found[tuple[float, float]] | None:
-    """Return those of the F map that a chi-square map is k times: k, and infinity."""
-    return pair_of([*numbers[:1], math.inf], source)
+def declared_f_dof(
+    intent: int, numbers: Sequence[float | None], source: str
+) -> Found[tuple[float, float]] | None:
+    """Return those of an F map, or of the F that a chi-square map is k times: k, and infinity."""
+    if intent == CHI_SQUARE:
+        return pair_of([*numbers[:1], math.inf], source)
+    return pair_of(numbers, source) if intent == F_TEST else None
 
 
 def found_with_map(files: Files) -> str:

@@ -9,24 +9,36 @@ import numpy as np
 from scipy import linalg
 
 from ..._core.arrays import Floats
-from ..._core.linear_model import column_space
+from ..._core.linear_model import rank_of
 from ..designs.design import read_saved_design
 from ..formats.files import reading
 from ..formats.tables import read_text
 from ..maps.base import Map
 from ..maps.sides import is_surface_name, with_other_side
-from .base import Z_OF_F, FittedDesign, Found, Package, ResidualFiles
+from .base import (
+    ESTIMATES,
+    VARIANCES,
+    Z_OF_F,
+    FittedDesign,
+    Found,
+    NotThisPackage,
+    Package,
+    ResidualFiles,
+)
 from .implied_dof import implied_dof, implied_f_dof
 
 _EXTENSION = r"(?:\.nii(?:\.gz)?|(?:\.func|\.shape)?\.gii|\.d(?:scalar|tseries)\.nii)"
 _STATMAP = re.compile(rf"(.*(?:^|_)stat-)([A-Za-z0-9]+)((?:_.*)?_statmap{_EXTENSION})")
+# How the names of a model's other files end.
+_MASK, _DESIGN, _METADATA = f"mask{_EXTENSION}", r"design\.tsv", r"statmap\.json"
+_RESIDUALS = f"stat-errorts_statmap{_EXTENSION}"
 _KINDS = {
     "t": "t",
     "z": "z",
     "F": "F",
     "p": "a map of p values",
-    "effect": "a map of effect estimates",
-    "variance": "a variance map",
+    "effect": ESTIMATES,
+    "variance": VARIANCES,
 }
 # What the name of a run's file may hold, though its model's maps do not.
 _RUN_ENTITIES = {
@@ -130,10 +142,6 @@ def run_maps(path: Path) -> list[Path]:
     return nodes[0] if len(nodes) == 1 else []
 
 
-_MASK, _DESIGN, _METADATA = f"mask{_EXTENSION}", r"design\.tsv", r"statmap\.json"
-_RESIDUALS = f"stat-errorts_statmap{_EXTENSION}"
-
-
 def hemispheres(path: Path) -> list[Path]:
     """Return the files of one map: on a surface, those of both sides that exist."""
     return (
@@ -168,33 +176,35 @@ class Bids(Package):
 
     def __init__(self, image: Map) -> None:
         super().__init__(image)
-        self._stat = statistic_of(image.path) if image.path else None
-        self._path = image.path if self._stat else None
+        if not (image.path and (stat := statistic_of(image.path))):
+            raise NotThisPackage
+        self._path, self._stat = image.path, stat
 
     def _find(self, ending: str) -> list[Path]:
-        files = companions(self._path, ending) if self._path else []
-        is_image = ending in (_MASK, _RESIDUALS)
-        return [file for file in files if not is_image or self.image.is_alike(file)]
+        files = companions(self._path, ending)
+        return list(filter(self.image.is_alike, files)) if ending in (_MASK, _RESIDUALS) else files
+
+    def _designs(self) -> list[tuple[Floats, list[str]]]:
+        """Return the values and the columns' names of each run's design."""
+        return [read_saved_design(path) for path in self._find(_DESIGN)]
 
     def _twin_values(self, stat: str) -> Floats | None:
-        return self._values_in(twin(self._path, stat)) if self._path else None
+        return self._values_in(twin(self._path, stat))
 
     def stat(self) -> Found[str] | None:
-        if self._path is None or self._stat not in _KINDS:
+        if self._stat not in _KINDS:
             return None
         if self._stat == "z" and twin(self._path, "F") and not twin(self._path, "t"):
             return Found(Z_OF_F, "the F map beside it")
         return Found(_KINDS[self._stat], "the BIDS file name")
 
     def dof(self) -> Found[float] | None:
-        if self._path is None:
-            return None
         if runs := run_maps(self._path):
             each = [Bids(self.image.open_alike(run, "statistic map")).dof() for run in runs]
             total = sum(found.value for found in each if found)
             return Found(total, f"the sum over the {len(runs)} run(s) of these fixed effects")
-        designs = [read_saved_design(path)[0] for path in self._find(_DESIGN)]
-        counted = float(sum(len(design) - column_space(design).shape[1] for design in designs))
+        designs = [values for values, _ in self._designs()]
+        counted = float(sum(len(design) - rank_of(design) for design in designs))
         # The designs overcount if the contrast skips a run, and higher levels save none.
         implied = implied_dof(self._twin_values("t"), self._twin_values("z"))
         if implied is not None and abs(implied - counted) > 0.05 * implied:
@@ -206,11 +216,10 @@ class Bids(Package):
         return implied_f_dof(self._twin_values("F"), self._twin_values("z"))
 
     def effect(self) -> Found[Map] | None:
-        return self._effect_in(twin(self._path, "effect")) if self._path else None
+        return self._effect_in(twin(self._path, "effect"))
 
     def design(self) -> FittedDesign | None:
-        runs = [read_saved_design(path) for path in self._find(_DESIGN)]
-        if not runs:
+        if not (runs := self._designs()):
             return None
         if len(runs) == 1 and self._is_of_group(runs[0][1]):
             contrast = _named_contrast(self.contrast_name() or "", runs[0][1])
@@ -234,10 +243,10 @@ class Bids(Package):
         )
 
     def contrast_name(self) -> str | None:
-        return entities(self._path.name).get("contrast") if self._path else None
+        return entities(self._path.name).get("contrast")
 
     def template(self) -> str | None:
-        return entities(self._path.name).get("space") if self._path else None
+        return entities(self._path.name).get("space")
 
     def mask(self) -> Path | None:
         return next(iter(self._find(_MASK)), None)
@@ -251,7 +260,7 @@ class Bids(Package):
         paths, order = self._find(_RESIDUALS), self._ar_order()
         if not paths or not order:
             return ResidualFiles(paths) if paths else None
-        designs = [read_saved_design(path)[0] for path in self._find(_DESIGN)]
+        designs = [values for values, _ in self._designs()]
         if len(designs) != len(paths):
             return None
         lagged = [
@@ -265,9 +274,8 @@ class Bids(Package):
     def _ar_order(self) -> int:
         for path in self._find(_METADATA):
             text = read_text(path, "model description")
-            with reading(
-                f"the model description {str(path)!r}", "Mend it, or give the smoothness."
-            ):
+            what = f"the model description {str(path)!r}"
+            with reading(what, "Mend it, or give the smoothness."):
                 model = json.loads(text).get("ModelParameters", {}).get("noise_model", "")
             if match := re.fullmatch(r"ar([0-9]{1,2})", str(model)):
                 return int(match[1])

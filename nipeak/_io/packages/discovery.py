@@ -1,21 +1,22 @@
 """Ask each package's reader about a map, the most trustworthy first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 from ..._errors import InputError
 from ..maps.base import Map
 from .afni import Afni
-from .base import Found, Package
+from .base import Found, NotThisPackage, Package
 from .bids import Bids
-from .freesurfer import FreeSurfer
-from .fsl import Fsl
+from .freesurfer import FreeSurfer, Glmfit
+from .fsl import Feat, Fsl
 from .header import Header
 from .snpm import Snpm
 from .spm import Spm
 
 T = TypeVar("T")
-READERS: tuple[type[Package], ...] = (Afni, Spm, Snpm, Fsl, FreeSurfer, Bids, Header)
+READERS: tuple[type[Package], ...] = (Afni, Spm, Snpm, Feat, Fsl, Glmfit, FreeSurfer, Bids, Header)
 
 
 class Discovery:
@@ -25,7 +26,7 @@ class Discovery:
         #: The map that is meant, and why if the file has several.
         index, self.why_chosen = image.choose(volume) or (0, "")
         self.image = image.stored_map(image.indices[index])
-        self._files = [[reader(one) for reader in READERS] for one in self.image.per_file()]
+        self._files = [list(_readers_of(one)) for one in self.image.per_file()]
 
     def first(self, question: Callable[[Package], T | None]) -> T | None:
         """Return the first reader's answer that is not None."""
@@ -42,6 +43,12 @@ class Discovery:
                 "analyse each hemisphere alone."
             )
         return answers[0] if answers else None
+
+
+def _readers_of(image: Map) -> Iterator[Package]:
+    for reader in READERS:
+        with suppress(NotThisPackage):
+            yield reader(image)
 
 
 def _first(readers: list[Package], question: Callable[[Package], T | None]) -> T | None:

@@ -25,13 +25,11 @@ def map_in_folder(source: Any, choice: int | str | None) -> tuple[Any, int | str
         return maps.get(Path(each).expanduser().absolute(), each) if _is_path(each) else each
 
     names = {(path.parent.name, path.name.split(".")[0]) for path in maps.values()}
-    if (
-        choice is None
-        and len({parent for parent, _ in names}) > 1
-        and all(path.parent not in maps for path in maps.values())
-    ):
+    parents = sorted(parent for parent, _ in names)
+    in_subfolders = all(path.parent not in maps for path in maps.values())
+    if choice is None and len(set(parents)) > 1 and in_subfolders:
         raise InputError(
-            f"The two folders hold different contrasts: {sorted(parent for parent, _ in names)}. "
+            f"The two folders hold different contrasts: {parents}. "
             "Give the paths of the two maps if they are of one."
         )
     if isinstance(source, dict):
@@ -43,8 +41,7 @@ def mesh_found_with(source: Any) -> MeshLike:
     """Return the mesh that the package which wrote a map had it on, if that can be found."""
     meshes = []
     for path in _paths(source):
-        found = (reader.mesh_of(path) for reader in READERS)
-        if (mesh := next((mesh for mesh in found if mesh is not None), None)) is None:
+        if not (mesh := next(filter(None, (reader.mesh_of(path) for reader in READERS)), None)):
             return None
         meshes.append(mesh)
     return meshes[0] if len(meshes) == 1 else meshes or None

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.linear_model import column_space
+from ..._core.linear_model import rank_of
 from ..._errors import InputError
 from ..._spaces.smoothness import Smoothness
 from ..formats.freesurfer import TEMPLATE_SIZES, fitted_surface
@@ -19,7 +19,19 @@ from ..formats.tables import read_matrix
 from ..maps.base import Files, Map, first_file
 from ..maps.meshes import MeshLike
 from ..maps.surface import SurfaceMap
-from .base import LOG_P, LOG_P_OF_F, Z_OF_F, Contrast, FittedDesign, Found, Package, ResidualFiles
+from .base import (
+    ESTIMATES,
+    LOG_P,
+    LOG_P_OF_F,
+    VARIANCES,
+    Z_OF_F,
+    Contrast,
+    FittedDesign,
+    Found,
+    NotThisPackage,
+    Package,
+    ResidualFiles,
+)
 
 _SUFFIXES = (".mgh", ".mgz", ".nii.gz", ".nii", ".gii")
 _SUFFIX = r"(?:\.func)?(?:\.mg[hz]|\.nii(?:\.gz)?|\.gii)"
@@ -28,10 +40,10 @@ _NAME = re.compile(rf"(?:[lr]h[._])?(\w+){_SUFFIX}")
 _SIG = re.compile(rf"(?:.*[._-])?sig(?:[._-][lr]h)?{_SUFFIX}")
 _CORRECTED = re.compile(rf"(?:.*\.)?sig\.(masked|cluster|ocn|vertex|voxel){_SUFFIX}")
 _OTHERS = {
-    "gamma": "a map of effect estimates",
-    "beta": "a map of effect estimates",
-    "gammavar": "a variance map",
-    "rvar": "a variance map",
+    "gamma": ESTIMATES,
+    "beta": ESTIMATES,
+    "gammavar": VARIANCES,
+    "rvar": VARIANCES,
     "rstd": "a map of standard deviations",
     "pcc": "a correlation map",
     "cnr": "a map of contrast-to-noise ratios",
@@ -50,67 +62,73 @@ def _rows(folder: Path) -> int | None:
     """Return the rank of the contrast in a folder."""
     if not (folder / "C.dat").is_file():
         return None
-    return int(column_space(read_matrix(folder / "C.dat", "contrast file").T).shape[1])
+    return rank_of(read_matrix(folder / "C.dat", "contrast file").T)
+
+
+def _stem(image: Map) -> str:
+    match = _NAME.fullmatch(image.path.name) if image.path else None
+    return match[1] if match else ""
 
 
 class FreeSurfer(Package):
-    """A map in a contrast's folder, or a ``sig`` map anywhere."""
+    """A map that can be told by its name alone, outside a contrast's folder."""
+
+    def stat(self) -> Found[str] | None:
+        name, stem = self.image.path.name if self.image.path else "", _stem(self.image)
+        if _CORRECTED.fullmatch(name):
+            return Found("a map of thresholded or corrected p values", _SOURCE)
+        is_mgh = name.endswith((".mgh", ".mgz"))
+        if stem == "sig" or (is_mgh and _SIG.fullmatch(name)):
+            return Found(LOG_P, _SOURCE)
+        return Found(_OTHERS[stem], _SOURCE) if is_mgh and stem in ("gamma", "gammavar") else None
+
+
+class Glmfit(Package):
+    """One of the maps that ``mri_glmfit`` writes in a contrast's folder."""
 
     def __init__(self, image: Map) -> None:
         super().__init__(image)
-        path, self._name = image.path, image.path.name if image.path else ""
-        match = _NAME.fullmatch(self._name)
-        self._stem = match[1] if match else ""
+        self._stem = _stem(image)
         is_own = self._stem in ("sig", "z", "t", "F", *_OTHERS)
-        self._folder = path.parent if path and is_own and _is_contrast(path.parent) else None
-
-    def _is_f_test(self) -> bool:
-        return bool(self._folder and (_rows(self._folder) or 1) > 1)
+        if not (image.path and is_own and _is_contrast(image.path.parent)):
+            raise NotThisPackage
+        self._folder = image.path.parent
 
     def stat(self) -> Found[str] | None:
-        if _CORRECTED.fullmatch(self._name):
-            return Found("a map of thresholded or corrected p values", _SOURCE)
-        is_mgh = self._name.endswith((".mgh", ".mgz"))
-        if self._stem == "sig" or (is_mgh and _SIG.fullmatch(self._name)):
-            return Found(LOG_P_OF_F if self._is_f_test() else LOG_P, _SOURCE)
-        if self._stem in _OTHERS and (self._folder or (is_mgh and self._stem.startswith("gamma"))):
-            return Found(_OTHERS[self._stem], _SOURCE)
-        if self._folder is None:
-            return None
-        return Found(Z_OF_F if self._stem == "z" and self._is_f_test() else self._stem, _SOURCE)
+        if self._stem in ("sig", "z") and (_rows(self._folder) or 1) > 1:
+            return Found(LOG_P_OF_F if self._stem == "sig" else Z_OF_F, _SOURCE)
+        return Found((_OTHERS | {"sig": LOG_P}).get(self._stem, self._stem), _SOURCE)
 
     def halves_p(self) -> bool:
-        return self._folder is not None
+        return True
 
     def original(self) -> Files | None:
-        return self.image.find("F") if self._folder else None
+        return self.image.find("F")
 
     def dof(self) -> Found[float] | None:
-        if self._folder is None:
-            return None
         if (path := self._folder.parent / "dof.dat").is_file():
             return Found(_number(path, "degrees-of-freedom file"), "FreeSurfer's dof.dat")
         if design := self.design():  # before version 5 there was no dof.dat
-            rank = column_space(design.values).shape[1]
-            return Found(float(len(design.values) - rank), "rows less rank of Xg.dat")
+            dof = len(design.values) - rank_of(design.values)
+            return Found(float(dof), "rows less rank of Xg.dat")
         return None
 
     def f_dof(self) -> Found[tuple[float, float]] | None:
-        rows, dof = self._folder and _rows(self._folder), self.dof()
+        rows, dof = _rows(self._folder), self.dof()
         return Found((rows, dof.value), f"C.dat and {dof.source}") if rows and dof else None
 
     def mask(self) -> Files | None:
-        return self.image.find("../mask") if self._folder else None
+        return self.image.find("../mask")
 
     def residuals(self) -> ResidualFiles | None:
-        files = self.image.find("../eres") if self._folder else None
+        files = self.image.find("../eres")
         return ResidualFiles(files) if files else None
 
     def effect(self) -> Found[Map] | None:
-        return self._effect_in(self.image.find("gamma")) if self._folder else None
+        return self._effect_in(self.image.find("gamma"))
 
     def design(self) -> FittedDesign | None:
-        if self._folder is None or not (self._folder.parent / "Xg.dat").is_file():
+        if not (self._folder.parent / "Xg.dat").is_file():
             return None
         values = read_matrix(self._folder.parent / "Xg.dat", "design matrix")
         contrast: Floats = np.empty(0)
@@ -121,19 +139,17 @@ class FreeSurfer(Package):
         return FittedDesign(values, names, contrast, of_group=True)
 
     def contrast_name(self) -> str | None:
-        return self._folder.name if self._folder else None
+        return self._folder.name
 
     def smoothness(self) -> Found[Smoothness] | None:
         paths = [one.path.parent.parent / "fwhm.dat" for one in self.image.per_file() if one.path]
-        if self._folder is None or not all(path.is_file() for path in paths):
+        if not all(path.is_file() for path in paths):
             return None
         widths: Floats = np.array([_number(p, "smoothness file") for p in paths])
         source = "FreeSurfer's fwhm.dat"
         if isinstance(self.image, SurfaceMap) and (scales := self._scales(self.image)) is not None:
-            widths, source = (
-                widths * scales,
-                f"{source}, scaled from the group's area to the mesh's",
-            )
+            widths = widths * scales
+            source += ", scaled from the group's area to the mesh's"
         # The one width that gives both hemispheres together the same number of resels.
         return Found(Smoothness.from_fwhm(np.mean(widths**-2.0) ** -0.5), source)
 
@@ -176,10 +192,8 @@ class FreeSurfer(Package):
             os.environ.get("SUBJECTS_DIR", ""),
             os.environ.get("FREESURFER_HOME", "") + "/subjects",
         ]
-        with (
-            suppress(OSError),
-            (path.parent.parent / "mri_glmfit.log").open(errors="replace") as log,
-        ):
+        log_file = path.parent.parent / "mri_glmfit.log"
+        with suppress(OSError), log_file.open(errors="replace") as log:
             homes[:0] = re.findall(r"(?m)^SUBJECTS_DIR[ \t]+(.*\S)", log.read(100_000))
         for home in (*map(Path, filter(None, homes)), *path.parents[2:4]):
             with suppress(OSError):

@@ -12,7 +12,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 
 from ..._core.arrays import Floats
-from ..._core.linear_model import column_space
+from ..._core.linear_model import column_space, rank_of
 from ..._errors import InputError
 from ..._spaces.smoothness import Smoothness
 from ..formats.tables import parse_number, read_text
@@ -22,7 +22,17 @@ from ..maps.base import DerivedSeries, Files, Map, Series, first_file
 from ..maps.meshes import MeshLike
 from ..maps.sides import is_surface_name, split_side
 from ..maps.volume import VolumeMap
-from .base import Z_OF_F, Contrast, FittedDesign, Found, Package, ResidualFiles
+from .base import (
+    ESTIMATES,
+    VARIANCES,
+    Z_OF_F,
+    Contrast,
+    FittedDesign,
+    Found,
+    NotThisPackage,
+    Package,
+    ResidualFiles,
+)
 from .implied_dof import implied_f_dof
 
 _NAME = re.compile(
@@ -35,9 +45,9 @@ _KINDS = {
     "tstat": "t",
     "zfstat": Z_OF_F,
     "fstat": "F",
-    "cope": "a map of effect estimates",
-    "pe": "a map of effect estimates",
-    "varcope": "a variance map",
+    "cope": ESTIMATES,
+    "pe": ESTIMATES,
+    "varcope": VARIANCES,
 }
 # The folders that hold the maps: FEAT's own, and the HCP's.
 _STATS = ("stats", "GrayordinatesStats", "StandardVolumeStats")
@@ -46,100 +56,23 @@ _SUFFIXES = (*surface.SUFFIXES[:2], *volume.SUFFIXES, *surface.SUFFIXES[2:])
 _LAST_EXACT_Z = 4.89
 
 
-class Fsl(Package):
-    """A map in FEAT's ``stats`` folder, or one that FSL wrote elsewhere."""
+def _feat_name(image: Map) -> re.Match[str] | None:
+    return _NAME.match(split_side(image.path.name)[1]) if image.path else None
 
-    def __init__(self, image: Map) -> None:
-        super().__init__(image)
-        self._name = _NAME.match(split_side(image.path.name)[1] if image.path else "")
-        self._stats = image.path.parent if image.path and self._name else None
+
+class Fsl(Package):
+    """What holds for any of FSL's maps, whatever it is called."""
 
     def stat(self) -> Found[str] | None:
-        if self._name is None:
-            merged = _HCP_NAME.search(self.image.name)
-            return Found(_KINDS[merged[1]], "the HCP's file name") if merged else None
-        return Found(
-            "already thresholded" if self._name[1] else _KINDS[self._name[2]], "FSL's file name"
-        )
-
-    def original(self) -> Files | None:
-        return self.image.find(f"fstat{self._name[3]}") if self._name else None
-
-    def conversion_doubt(self, z: Floats, rows: float) -> str | None:
-        if self._name is None or rows == 2 or not (z > _LAST_EXACT_Z).any():
-            return None
-        return (
-            f"Above z = {_LAST_EXACT_Z}, FSL's zfstat is not the exact z of its F. With three or "
-            "more rows it steps down there, so one summit can become a ring of false peaks. Give "
-            f"fstat{self._name[3]} instead, or put it beside this map."
-        )
-
-    def _dof_image(self, stem: str) -> Found[float] | None:
-        if (files := self.image.find(stem)) is None:
-            return None
-        image = self.image.open_alike(files, "degrees-of-freedom image")
-        values = image.read()
-        if not (values := values[np.isfinite(values) & (values > 0)]).size:
-            return None
-        spread = f" (median of {values.min():g} to {values.max():g})" if np.ptp(values) else ""
-        return Found(float(np.median(values)), image.name + spread)
-
-    def dof(self) -> Found[float] | None:
-        """Return the df of the t test, or of the F test's denominator.
-
-        FLAME gives each contrast the df of the smallest variance group that it involves.
-        """
-        if self._stats is None or self._name is None:
-            return None
-        if not self._name[2].endswith("fstat"):
-            found = self._dof_image(f"tdof_t{self._name[3]}")
-        elif not (found := self._dof_image(f"fdof2_f{self._name[3]}")):
-            joined = _f_test(self._stats.parent, int(self._name[3]))
-            each = (self._dof_image(f"tdof_t{n}") for n in (joined[0] if joined else [1]))
-            found = min(filter(None, each), key=lambda own: own.value, default=None)
-        if found or not (self._stats / "dof").is_file():
-            return found
-        dof = parse_number(read_text(self._stats / "dof", "degrees-of-freedom file"))
-        if dof is None:
-            raise InputError(
-                f"{str(self._stats / 'dof')!r} does not hold one number. Mend it, or give dof."
-            )
-        return Found(dof, "FSL's dof file")
-
-    def f_dof(self) -> Found[tuple[float, float]] | None:
-        if self._stats is None or self._name is None or not self._name[2].endswith("fstat"):
-            return None
-        number = self._name[3]
-        rows = self._dof_image(f"fdof1_f{number}")
-        if not rows and (joined := _f_test(self._stats.parent, int(number))):
-            rows = Found(joined[1], "design.fts")
-        if rows and rows.value and (dof := self.dof()):
-            return Found((rows.value, dof.value), f"{rows.source} and {dof.source}")
-        pair = (self._values_in(self.image.find(name + number)) for name in ("fstat", "zfstat"))
-        return implied_f_dof(*pair)
+        merged = _HCP_NAME.search(self.image.name)
+        return Found(_KINDS[merged[1]], "the HCP's file name") if merged else None
 
     def mask(self) -> Files | None:
         path = self.image.path
-        if path is None or not (self._name or self.image.description.startswith("FSL")):
+        if path is None or not (_feat_name(self.image) or self.image.description.startswith("FSL")):
             return None
         above = ("../mask", "../Mask") if path.parent.name in _STATS else ()
         return self.image.find("mask", "Mask", *above)
-
-    def residuals(self) -> ResidualFiles | None:
-        """Return res4d, unless FSL's own estimate of the smoothness must do.
-
-        At a higher level with fixed effects it has a volume for each run, while the
-        variance and its many df come from the level below.
-        """
-        if self._stats is None or (files := self.image.find("res4d")) is None:
-            return None
-        count, dof = self.image.open_alike(files, "residual image").count, None
-        with suppress(InputError):  # the user may have given dof to get past a damaged file
-            dof = self.dof()
-        fixed_effects = dof is not None and dof.value > count
-        if count < 4 or (fixed_effects and (self._stats / "smoothness").is_file()):
-            return None
-        return ResidualFiles(files)
 
     def as_fitted(self, residuals: Series) -> Series | None:
         """Return FLAME's res4d in the units of its fit, if its weights are beside it.
@@ -170,28 +103,123 @@ class Fsl(Package):
 
         return DerivedSeries(residuals, weighted, first.count, ", weighted as FLAME weighted them")
 
-    def contrast_name(self) -> str | None:
-        if self._stats is None or self._name is None:
+
+class Feat(Package):
+    """A map that is named as those in FEAT's ``stats`` folder are, such as ``zstat1``."""
+
+    def __init__(self, image: Map) -> None:
+        super().__init__(image)
+        if not (image.path and (name := _feat_name(image))):
+            raise NotThisPackage
+        self._thresholded, self._kind, self._number = name.groups()
+        self._stats, self._is_f_test = image.path.parent, self._kind.endswith("fstat")
+
+    def stat(self) -> Found[str] | None:
+        kind = "already thresholded" if self._thresholded else _KINDS[self._kind]
+        return Found(kind, "FSL's file name")
+
+    def original(self) -> Files | None:
+        return self.image.find(f"fstat{self._number}")
+
+    def conversion_doubt(self, z: Floats, rows: float) -> str | None:
+        if rows == 2 or not (z > _LAST_EXACT_Z).any():
             return None
-        titles, number = _titles(self._stats.parent), self._name[3]
-        own = titles.get(number, "")
-        if self._name[2].endswith("fstat"):
-            joined = _f_test(self._stats.parent, int(number))
-            own = ", ".join(
-                filter(None, (titles.get(str(n)) for n in (joined[0] if joined else ())))
+        return (
+            f"Above z = {_LAST_EXACT_Z}, FSL's zfstat is not the exact z of its F. With three or "
+            "more rows it steps down there, so one summit can become a ring of false peaks. Give "
+            f"fstat{self._number} instead, or put it beside this map."
+        )
+
+    def _dof_image(self, stem: str) -> Found[float] | None:
+        if (files := self.image.find(stem)) is None:
+            return None
+        image = self.image.open_alike(files, "degrees-of-freedom image")
+        values = image.read()
+        if not (values := values[np.isfinite(values) & (values > 0)]).size:
+            return None
+        spread = f" (median of {values.min():g} to {values.max():g})" if np.ptp(values) else ""
+        return Found(float(np.median(values)), image.name + spread)
+
+    def dof(self) -> Found[float] | None:
+        """Return the df of the t test, or of the F test's denominator.
+
+        FLAME gives each contrast the df of the smallest variance group that it involves.
+        """
+        if not self._is_f_test:
+            found = self._dof_image(f"tdof_t{self._number}")
+        elif not (found := self._dof_image(f"fdof2_f{self._number}")):
+            joined = self._f_test()
+            each = (self._dof_image(f"tdof_t{n}") for n in (joined[0] if joined else [1]))
+            found = min(filter(None, each), key=lambda own: own.value, default=None)
+        if found or not (self._stats / "dof").is_file():
+            return found
+        dof = parse_number(read_text(self._stats / "dof", "degrees-of-freedom file"))
+        if dof is None:
+            raise InputError(
+                f"{str(self._stats / 'dof')!r} does not hold one number. Mend it, or give dof."
             )
+        return Found(dof, "FSL's dof file")
+
+    def f_dof(self) -> Found[tuple[float, float]] | None:
+        if not self._is_f_test:
+            return None
+        number = self._number
+        rows = self._dof_image(f"fdof1_f{number}")
+        if not rows and (joined := self._f_test()):
+            rows = Found(joined[1], "design.fts")
+        if rows and rows.value and (dof := self.dof()):
+            return Found((rows.value, dof.value), f"{rows.source} and {dof.source}")
+        pair = (self._values_in(self.image.find(name + number)) for name in ("fstat", "zfstat"))
+        return implied_f_dof(*pair)
+
+    def residuals(self) -> ResidualFiles | None:
+        """Return res4d, unless FSL's own estimate of the smoothness must do.
+
+        At a higher level with fixed effects it has a volume for each run, while the
+        variance and its many df come from the level below.
+        """
+        if (files := self.image.find("res4d")) is None:
+            return None
+        count, dof = self.image.open_alike(files, "residual image").count, None
+        with suppress(InputError):  # the user may have given dof to get past a damaged file
+            dof = self.dof()
+        fixed_effects = dof is not None and dof.value > count
+        if count < 4 or (fixed_effects and (self._stats / "smoothness").is_file()):
+            return None
+        return ResidualFiles(files)
+
+    def contrast_name(self) -> str | None:
+        titles, numbers = _titles(self._stats.parent), [int(self._number)]
+        if self._is_f_test:
+            numbers = joined[0] if (joined := self._f_test()) else []
+        own = ", ".join(filter(None, (titles.get(str(number)) for number in numbers)))
         return ": ".join(filter(None, (_lower_title(self._stats), own))) or None
+
+    def _f_test(self) -> tuple[list[int], int] | None:
+        """Return which contrasts ``design.fts`` joins in this F test, from 1, and their rank."""
+        tests, contrasts = (self._stats.parent / f"design.{end}" for end in ("fts", "con"))
+        if not (tests.is_file() and contrasts.is_file()):
+            return None
+        chosen, number = read_vest(tests, "file of F tests")[0], int(self._number)
+        weights = read_vest(contrasts, "contrast file")[0]
+        if not 1 <= number <= len(chosen) or chosen.shape[1] != len(weights):
+            raise InputError(
+                f"{str(tests)!r} has no F test {number} of the contrasts in design.con. Mend it, "
+                "or give dof."
+            )
+        joined = np.flatnonzero(chosen[number - 1])
+        return (joined + 1).tolist(), rank_of(weights[joined].T)
 
     @staticmethod
     def contrasts_in(folder: Path) -> list[Contrast]:
         """Return those of a .feat or .gfeat folder, or of one of the HCP's at either level."""
         tops = [folder, *(folder / name for name in _STATS)]
-        copes = (sorted(top.glob("cope*.feat"), key=lambda p: (len(p.name), p)) for top in tops)
+        folders = list(tops)
+        for top in tops:
+            for cope in sorted(top.glob("cope*.feat"), key=lambda p: (len(p.name), p)):
+                folders += [cope / "stats", cope]
         contrasts = []
-        for stats in (
-            *tops,
-            *(own for top in copes for cope in top for own in (cope / "stats", cope)),
-        ):
+        for stats in folders:
             steps = [step.removesuffix(".feat") for step in stats.relative_to(folder).parts]
             steps = [step for step in steps if step != "stats"]
             matches = (re.match(r"(z|t|f|zf)stat(\d{1,9})\.", p.name) for p in stats.glob("*stat*"))
@@ -222,17 +250,15 @@ class Fsl(Package):
         return None
 
     def effect(self) -> Found[Map] | None:
-        if self._stats is None or self._name is None:
-            return None
-        return self._effect_in(self.image.find(f"cope{self._name[3]}"))
+        return self._effect_in(self.image.find(f"cope{self._number}"))
 
     def design(self) -> FittedDesign | None:
-        if self._stats is None or self._name is None or self._stats.name not in _STATS:
+        if self._stats.name not in _STATS:
             return None
         matrix, contrasts = (self._stats.parent / f"design.{end}" for end in ("mat", "con"))
         values, contrast = read_vest(matrix, "design matrix")[0], np.empty(0)
-        if self._name[2] in ("zstat", "tstat") and contrasts.is_file():
-            contrast = read_vest(contrasts, "contrast file")[0][int(self._name[3]) - 1]
+        if self._kind in ("zstat", "tstat") and contrasts.is_file():
+            contrast = read_vest(contrasts, "contrast file")[0][int(self._number) - 1]
         # At the first level FEAT demeans every column, and so fits no mean.
         basis = column_space(values)
         has_mean = np.allclose(basis @ basis.sum(axis=0), 1, atol=1e-3)
@@ -242,15 +268,10 @@ class Fsl(Package):
 
     def smoothness(self) -> Found[Smoothness] | None:
         """Return the widths that ``smoothest`` wrote, which it does only for volumes."""
-        path = self._stats / "smoothness" if self._stats else None
-        if path is None or not path.is_file() or not isinstance(self.image, VolumeMap):
+        path = self._stats / "smoothness"
+        if not path.is_file() or not isinstance(self.image, VolumeMap):
             return None
         sizes = voxel_sizes(self.image.affine)
-        widths = self._fwhm_in_voxels(path, sizes)
-        return Found(Smoothness.from_fwhm(widths.value * sizes), widths.source)
-
-    @staticmethod
-    def _fwhm_in_voxels(path: Path, sizes: Floats) -> Found[Floats]:
         lines = (line.split() for line in read_text(path, "smoothness file").splitlines())
         entries = {
             w[0]: np.array([parse_number(x) for x in w[1:]], dtype=float) for w in lines if w
@@ -265,23 +286,23 @@ class Fsl(Package):
                 )
             return values
 
+        def found(in_voxels: Floats, source: str) -> Found[Smoothness]:
+            return Found(Smoothness.from_fwhm(in_voxels * sizes), source)
+
         # Some versions write the first FWHMvoxel three times, so it comes last.
         if (millimetres := entry("FWHMmm", 3)) is not None:
-            return Found(millimetres / sizes, "FWHMmm in FSL's smoothness file")
+            return found(millimetres / sizes, "FWHMmm in FSL's smoothness file")
         voxels, resel = entry("FWHMvoxel", 3), entry("RESELS", 1)
         if resel is not None and (
             voxels is None or not (np.ptp(voxels) or np.isclose(voxels.prod(), resel[0], rtol=1e-3))
         ):
-            # FEAT smooths equally in mm
-            return Found(
-                np.cbrt(resel * sizes.prod()) / sizes,
-                "RESELS in FSL's smoothness file, equal in mm on all axes",
-            )
+            source = "RESELS in FSL's smoothness file, equal in mm on all axes"  # as FEAT smooths
+            return found(np.cbrt(resel * sizes.prod()) / sizes, source)
         if voxels is None:
             raise InputError(
                 f"{str(path)!r} has no RESELS or FWHM line. Mend it, or give the smoothness."
             )
-        return Found(voxels, "FWHMvoxel in FSL's smoothness file")
+        return found(voxels, "FWHMvoxel in FSL's smoothness file")
 
 
 def _titles(folder: Path) -> dict[str, str]:
@@ -302,19 +323,3 @@ def _lower_title(stats: Path) -> str:
             names = read_text(cope.parent.parent / "Contrasts.txt", "list of contrasts").split("\n")
             return dict(enumerate(names, start=1)).get(int(match[1]), "").strip()
     return ""
-
-
-def _f_test(folder: Path, number: int) -> tuple[list[int], int] | None:
-    """Return which contrasts ``design.fts`` joins in an F test, from 1, and their rank."""
-    tests, contrasts = folder / "design.fts", folder / "design.con"
-    if not (tests.is_file() and contrasts.is_file()):
-        return None
-    chosen = read_vest(tests, "file of F tests")[0]
-    weights = read_vest(contrasts, "contrast file")[0]
-    if not 1 <= number <= len(chosen) or chosen.shape[1] != len(weights):
-        raise InputError(
-            f"{str(tests)!r} has no F test {number} of the contrasts in design.con. Mend it, or "
-            "give dof."
-        )
-    joined = np.flatnonzero(chosen[number - 1])
-    return (joined + 1).tolist(), int(column_space(weights[joined].T).shape[1])

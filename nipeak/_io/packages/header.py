@@ -2,14 +2,14 @@
 
 import re
 
-from ..formats.contents import CHI_SQUARE, F_TEST, KINDS, T_TEST
-from .base import Z_OF_F, Found, Package, chi2_dof, pair_of
+from ..formats.contents import F_TEST, KINDS, T_TEST
+from .base import ESTIMATES, VARIANCES, Z_OF_F, Found, Package, declared_f_dof
 
 _NILEARN = {
     "z_score": "z",
     "p_value": "a map of p values",
-    "effect_size": "a map of effect estimates",
-    "effect_variance": "a variance map",
+    "effect_size": ESTIMATES,
+    "effect_variance": VARIANCES,
 }
 # Nilearn prints the contrast: an array at the second level, a list of them at the first.
 _MATRIX = re.compile(r"(?:array\(\[\[[^\]]*|^\[\[[^\],]*)(\],?\s+\[|\],?\s*$|$)")
@@ -42,9 +42,8 @@ class Header(Package):
 
     def f_dof(self) -> Found[tuple[float, float]] | None:
         _, intent, parameters, _ = self.image.content
-        if intent == CHI_SQUARE:
-            return chi2_dof(parameters, "the header's intent parameter")
-        return pair_of(parameters, "the header's intent parameters") if intent == F_TEST else None
+        plural = "s" * (intent == F_TEST)
+        return declared_f_dof(intent, parameters, f"the header's intent parameter{plural}")
 
     def dof(self) -> Found[float] | None:
         _, intent, parameters, _ = self.image.content

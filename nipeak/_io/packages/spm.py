@@ -14,6 +14,7 @@ from ..._core.arrays import FOUR_LN_2, Floats
 from ..._errors import InputError
 from ..._spaces.geometry import transform_forms
 from ..._spaces.smoothness import Smoothness
+from ..formats.contents import CHI_SQUARE, F_TEST
 from ..formats.files import reading, recorded_file
 from ..formats.spm_mat import read_spm_mat
 from ..formats.tables import parse_number
@@ -22,14 +23,23 @@ from ..maps.meshes import MeshLike
 from ..maps.sides import split_side
 from ..maps.surface import SurfaceMap
 from ..maps.volume import VolumeMap
-from .base import CHI2, Contrast, FittedDesign, Found, Package, chi2_dof, pair_of
+from .base import (
+    CHI2,
+    ESTIMATES,
+    Contrast,
+    FittedDesign,
+    Found,
+    Package,
+    declared_f_dof,
+    pair_of,
+)
 
 _DESCRIPTION = re.compile(r"SPM\{([A-Za-z])(?:_\[([^\]]*)\])?")
 _NAME = re.compile(r"spm([TF])_(\d{1,9})\.")
 _KINDS = {"T": "t", "Z": "z", "F": "F", "X": CHI2, "P": "a posterior probability map"}
 # A GIFTI file has no description, so only its name can tell these from a statistic.
 _OTHERS = {
-    r"(con|beta|ess)_\d{4}\.gii": "a map of effect estimates",
+    r"(con|beta|ess)_\d{4}\.gii": ESTIMATES,
     r"(TFCE|[TF])_log_p\w*_\d{4}\.|logP_.*_p[A-Za-z]*\d": "a map of log p values",
     r"TFCE_\d{4}\.": "a TFCE map",
 }
@@ -53,6 +63,8 @@ class Spm(Package):
         self._file = split_side(image.path.name)[1] if image.path else ""
         self._said, self._name = _DESCRIPTION.match(image.description), _NAME.match(self._file)
         self._folder = image.path.parent if image.path and (self._said or self._name) else None
+        numbers = self._said[2] or "" if self._said else ""
+        self._described_dof = [parse_number(word) for word in numbers.split(",")]
 
     @cached_property
     def _model(self) -> dict[str, Any]:
@@ -78,32 +90,30 @@ class Spm(Package):
         if self._name:
             return Found(_KINDS[self._name[1]], "SPM's file name")
         if re.match(r"Contrast \d+:|spm_spm:beta", self.image.description):
-            return Found("a map of effect estimates", _SOURCE)
+            return Found(ESTIMATES, _SOURCE)
         kind = next((kind for name, kind in _OTHERS.items() if re.match(name, self._file)), None)
         return Found(kind, "SPM's file name") if kind else None
 
-    def _described_dof(self, letter: str) -> list[float | None]:
-        words = (self._said[2] or "").split(",") if self._said and self._said[1] == letter else []
-        return [parse_number(word) for word in words]
-
     def _residual_dof(self) -> float | None:
         """Return SPM.xX.erdf, for a map that has no description."""
-        if self._said or not self._name:
+        if not self._name:
             return None
         with reading("xX.erdf from SPM.mat", _REMEDY):
             dof = self._model.get("xX", {}).get("erdf")
             return None if dof is None else float(np.asarray(dof).item())
 
     def dof(self) -> Found[float] | None:
-        if len(numbers := self._described_dof("T")) == 1 and numbers[0] is not None:
-            return Found(numbers[0], _SOURCE)
+        if self._said:
+            dof, *others = self._described_dof
+            is_t = self._said[1] == "T" and not others
+            return Found(dof, _SOURCE) if is_t and dof is not None else None
         dof = self._residual_dof()
         return None if dof is None else Found(dof, "xX.erdf in SPM.mat")
 
     def f_dof(self) -> Found[tuple[float, float]] | None:
         if self._said:
-            numbers = self._described_dof("F")
-            return pair_of(numbers, _SOURCE) or chi2_dof(self._described_dof("X"), _SOURCE)
+            intent = {"F": F_TEST, "X": CHI_SQUARE}.get(self._said[1], 0)
+            return declared_f_dof(intent, self._described_dof, _SOURCE)
         with reading("xCon.eidf from SPM.mat", _REMEDY):
             rows = np.ravel(self._contrast.get("eidf", [])).astype(float).tolist()
         return pair_of([*rows, self._residual_dof()], "xCon.eidf and xX.erdf in SPM.mat")
@@ -179,11 +189,8 @@ class Spm(Package):
         mesh = image.geometry.mesh
         corners = mesh.coordinates[mesh.faces[inside[mesh.faces].all(axis=1)]]
         area = np.linalg.norm(np.cross(*np.diff(corners, axis=1).swapaxes(0, 1)), axis=1).sum() / 2
-        return (
-            Found(Smoothness.from_fwhm(np.sqrt(area / resels)), source)
-            if resels > 0 < area
-            else None
-        )
+        is_usable = resels > 0 and area > 0
+        return Found(Smoothness.from_fwhm(np.sqrt(area / resels)), source) if is_usable else None
 
     @staticmethod
     def contrasts_in(folder: Path) -> list[Contrast]:
