@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from .arrays import Floats
+from .roots import find_roots
 
 _NODES, _WEIGHTS = special.roots_legendre(8)
 _AROUND_OBSERVED = np.array([-9, -5.5, -3, -1.5, -0.5, 0, 0.5, 1.5, 3, 5.5, 9])
@@ -34,18 +34,6 @@ class Pivot(NamedTuple):
             (targets, *(np.tile(argument, 3) for argument in self.arguments)),
         )
         return roots.reshape(3, -1)
-
-
-def find_roots(rising: Callable[..., Floats], guess: Floats, args: tuple[Floats, ...]) -> Floats:
-    """Return the root of each of n rising functions, searching outwards from `guess`."""
-    if not len(guess):
-        return guess
-    reach = 4 + np.abs(guess) / 4
-    bracket = elementwise.bracket_root(rising, guess - reach, guess + reach, factor=8, args=args)
-    tolerances = {"xatol": 1e-9, "xrtol": 1e-11}
-    return np.asarray(
-        elementwise.find_root(rising, bracket.bracket, args=args, tolerances=tolerances).x
-    )
 
 
 def log_tail_ratio(start: Floats, gap: Floats) -> Floats:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from ..._errors import InputError
 from ..._options import HeightControl
 from ..arrays import Floats
 from ..laws.base import Law
+from ..roots import roots_between
 
 # Below this z the expected Euler characteristic need not fall with height.
 _LOWEST_FWER_HEIGHT = 1.8
@@ -64,17 +64,18 @@ class NullModel:
             )
             alpha *= max(rejected, 1) / len(heights)
 
-        def excess(z: float) -> float:
+        def excess(z: Floats) -> Floats:
             if control == "fwer":
-                return float(self.p_fwer(z)) - alpha
-            return float(self.log_p_peak(z) - np.log(alpha))
+                return self.p_fwer(z) - alpha
+            return np.asarray(self.log_p_peak(z) - np.log(alpha))
 
         low = self.pre_threshold
-        if excess(low) <= 0:
+        if excess(np.array(low)) <= 0:
             return low
         for high in low + 2.0 ** np.arange(1, 8):
-            if excess(high) <= 0:
-                return float(optimize.brentq(excess, low, high, xtol=1e-12))
+            ends = np.array([low, high])
+            if (values := excess(ends))[1] <= 0:
+                return float(roots_between(excess, ends[:, None], values[:, None], (), 1e-12)[0])
         raise InputError(
             f"No height can reach alpha={alpha:g} above pre_threshold={low:g} with these degrees "
             "of freedom. Raise alpha or lower pre_threshold, which is on the z scale."

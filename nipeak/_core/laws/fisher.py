@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ..._errors import InputError
 from ..._options import Settings
 from ..arrays import Floats
 from .base import scale_densities
+from .cubic import Cubic
 from .student import Student, log_f_tail, stretched_knots, student
 
 _FINE, _COARSE = special.roots_hermitenorm(16), special.roots_hermitenorm(5)
@@ -42,7 +42,7 @@ class Fisher(Student):
         self.k = k
         super().__init__(dof, effective_dof)
         self._median = float(np.sinh(self._from_z(0.0)))
-        self._low_slope = float(np.hypot(1, self._median) * self._from_z(0.0, 1))
+        self._low_slope = float(np.hypot(1, self._median) * self._from_z.slope(0.0))
         self._log_bessel = _log_bessel(k)
 
     def _knots(self) -> tuple[Floats, Floats]:
@@ -182,7 +182,7 @@ class Fisher(Student):
         log_chi = (k - 1) * np.log(r) - (r - height) ** 2 / 2 + self._log_bessel(stretched)
         log_chi += np.log(np.pi * 2.0 ** (3 - k)) / 2 - special.gammaln(k / 2)
         # The mean cosine of the angle between the numerator and the signal.
-        cosine = 1 + self._log_bessel(stretched, 1) / np.hypot(1, tilt)
+        cosine = 1 + self._log_bessel.slope(stretched) / np.hypot(1, tilt)
         fall = r - height * cosine - (k - 1) / r
         bend = height**2 * (1 - cosine**2) - 1 - (k - 1) * (1 / r + height * cosine) / r
 
@@ -236,7 +236,7 @@ class Fisher(Student):
         return np.asarray(mode / np.sqrt(t**2 + dof + 1))
 
 
-def _log_bessel(k: float) -> CubicSpline:
+def _log_bessel(k: float) -> Cubic:
     """Return log B(x) - x as a function of asinh x, where B(x) = 0F1(; k / 2; x**2 / 4)."""
     stretched = np.arange(0, np.arcsinh(_LARGEST_TILT) + 0.02, 0.02)
     x, b = np.sinh(stretched), k / 2
@@ -245,7 +245,7 @@ def _log_bessel(k: float) -> CubicSpline:
         np.log(special.hyp0f1(b, near**2 / 4)) - near,
         special.gammaln(b) + (1 - b) * np.log(far / 2) + np.log(special.ive(b - 1, far)),
     )
-    return CubicSpline(stretched, np.concatenate(values), bc_type=((1, -1.0), "natural"))
+    return Cubic(stretched, np.concatenate(values), first_slope=-1.0)
 
 
 @lru_cache(maxsize=16)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats
 from ..paper.detection import log_null_survival
 from .base import Law, scale_densities
+from .cubic import Cubic
 from .gaussian import GAUSSIAN
 from .t_peak_count import log_t_peak_ratio
 
@@ -57,8 +57,8 @@ class Student(Law):
         self._a = np.sqrt(2 * self.effective_dof)  # of the stabilized scale, a asinh(t / a)
         stretched, z = self._knots()
         z[0] = 0.0
-        self._to_z = CubicSpline(stretched, z)
-        self._from_z = CubicSpline(z, stretched)
+        self._to_z = Cubic(stretched, z)
+        self._from_z = Cubic(z, stretched)
         self._largest_z = z[-1]
 
     def _knots(self) -> tuple[Floats, Floats]:
@@ -194,7 +194,7 @@ class Student(Law):
 
     def _dt_dz(self, z: Floats) -> Floats:
         size = np.minimum(np.abs(z), self._largest_z)
-        return np.asarray(np.hypot(1, self.to_t(z)) * self._from_z(size, 1))
+        return np.asarray(np.hypot(1, self.to_t(z)) * self._from_z.slope(size))
 
 
 def _mode(tilt: Floats, dof: Floats | float) -> Floats:

@@ -1,7 +1,7 @@
 """The degrees of freedom that a t or F map implies, together with its conversion to z."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ..._core.arrays import Floats
 from .base import Found
@@ -20,6 +20,8 @@ def implied_f_dof(f: Floats | None, z: Floats | None) -> Found[tuple[float, floa
     def misfit(rows: float, dof: float) -> Floats:
         tail = np.clip(special.fdtrc(rows, dof, f[chosen]), 1e-300, 1 - 1e-15)
         return np.asarray(-special.ndtri(tail) - z[chosen])
+
+    from scipy import optimize  # slow to import
 
     both = optimize.least_squares(lambda x: misfit(*np.exp(x)), [1, 3], bounds=(-1, 16))
     rows = max(round(np.exp(both.x[0])), 1)
@@ -44,5 +46,7 @@ def implied_dof(t: Floats | None, z: Floats | None) -> float | None:
 
     if not np.median(misfit(1)) < 0 < np.median(misfit(1e4)):
         return None
+    from scipy import optimize
+
     dof = optimize.brentq(lambda value: np.median(misfit(value)), 1, 1e4)
     return round(dof, 1) if np.abs(misfit(dof)).max() < 1e-3 else None

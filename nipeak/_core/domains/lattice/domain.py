@@ -25,7 +25,6 @@ from ..base import Domain, Shell, Surround
 from . import search
 from .layout import VoxelGeometry, VoxelGraph, neighbour_steps
 from .neighbourhood import Neighbourhood
-from .noise import GaussianNoise
 from .resels import nested_resel_counts, resel_counts
 from .score_region import ScoreRegion
 from .spline import Spline
@@ -77,6 +76,8 @@ class Lattice(Domain[Spline]):
         return nested_resel_counts(depth, self._covariance)
 
     def draw_noise(self, rng: np.random.Generator) -> Floats:
+        from .noise import GaussianNoise  # only some methods need SciPy's FFT
+
         return GaussianNoise(self.mask.shape, self._covariance).draw(rng)
 
     def offset(self, start: Floats, end: Floats) -> Floats:
@@ -117,7 +118,9 @@ class Lattice(Domain[Spline]):
         rest = rest[test.accepts_sites(rest, self._neighbours(rest))]
         whole = self._voxels(np.concatenate([rest, test.sites[test.clipped]]))
         voxels = self._voxels(test.sites[smooth])
-        return trace(test, field, voxels, whole, self.gradient_covariance(voxels * 1.0))
+        local = self._covariance.ndim > 2
+        covariance = self.gradient_covariance(voxels * 1.0) if local else self._covariance
+        return trace(test, field, voxels, whole, covariance)
 
     @cached_property
     def _smooth_sites(self) -> Bools:

@@ -18,14 +18,14 @@ def trace(
 ) -> CellRegion:
     """Return the accepted cells of the (n, d) `smooth` voxels, and all of the `whole` ones.
 
-    `gradient_covariance` is Lambda in each smooth voxel.
+    `gradient_covariance` is Lambda in each smooth voxel, or one for them all.
     """
     voxels = np.vstack([smooth, whole, nearest_voxel(test.position)])
     corner, shape = voxels.min(axis=0), np.ptp(voxels, axis=0) + 1
     role = np.zeros(shape, int)  # a smooth voxel's number from one; -1 for a whole one
     role[tuple((smooth - corner).T)] = np.arange(1, len(smooth) + 1)
     role[tuple((whole - corner).T)] = -1
-    precision = np.linalg.inv(gradient_covariance)
+    precision = np.broadcast_to(np.linalg.inv(gradient_covariance), (*smooth.shape, field.ndim))
 
     def survey(first: Ints, last: Ints, cuts: int) -> Bools:
         """Test the cells whose centres are ``first / cuts`` to ``last / cuts``."""
