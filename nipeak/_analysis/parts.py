@@ -60,13 +60,13 @@ class Prepared:
         total, weight = (interpolate(x, position) for x in (self.error_sd, np.sign(self.error_sd)))
         return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
 
-    def facts(self) -> dict[str, Any]:
-        """Return the fields of `Facts` that can differ between parts."""
+    def facts(self, resels: float) -> dict[str, Any]:
+        """Return the fields of `Facts` that can differ between parts, given its search's size."""
         domain, has_roi = self.stat_map.domain, self.study.roi is not None
         return {
             "interpolated": not domain.peaks_on_sites,
             "roi_size": int(np.count_nonzero(self.sites)) if has_roi else None,
-            "resels": float(domain.resels(self.sites)[-1]) if self.sites.any() else 0.0,
+            "resels": resels,
         }
 
 

@@ -32,7 +32,14 @@ def analyse(study: Study, settings: Settings, n_jobs: int = 1) -> Record:
     study, law = _choose_law(study, settings)
     parts = prepare(study, space, law, settings)
     check_enough_dof(study, settings)
-    of_parts = {part.space.kind: part.facts() for part in parts}
+    searched = [part for part in parts if part.sites.any()]
+    outcomes = _infer(searched, settings, n_jobs)
+
+    resels = {
+        part.space.kind: float(outcome.selection.search.null.resels[-1])
+        for part, outcome in zip(searched, outcomes, strict=True)
+    }
+    of_parts = {part.space.kind: part.facts(resels.get(part.space.kind, 0.0)) for part in parts}
     facts = replace(
         provenance.facts,
         interpolated=all(each["interpolated"] for each in of_parts.values()),
@@ -43,8 +50,6 @@ def analyse(study: Study, settings: Settings, n_jobs: int = 1) -> Record:
         effect_method="moderated" if study.dof and parts[0].error_sd is not None else "bayes",
     )
 
-    searched = [part for part in parts if part.sites.any()]
-    outcomes = _infer(searched, settings, n_jobs)
     threshold = outcomes[0].selection.threshold
     to_statistic = study.statistic.units(study.effective_dof).to_statistic
     table, candidates, locations = tabulate(space, searched, outcomes, to_statistic)

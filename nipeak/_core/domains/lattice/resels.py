@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import FOUR_LN_2, Bools, Floats, determinant
+from ...arrays import FOUR_LN_2, Bools, Floats, Ints, determinant
 
 Axes = tuple[int, ...]
 
@@ -29,12 +29,19 @@ def nested_resel_counts(depth: NDArray[np.uint8], gradient_covariance: Floats) -
     """
     if gradient_covariance.ndim > 2:
         gradient_covariance = gradient_covariance[depth > 0].mean(axis=0, dtype=float)
-    levels = range(1, int(depth.max()) + 1)
-    counts = {
-        axes: np.array([np.count_nonzero(cell >= level) for level in levels])
-        for axes, cell in _cells(depth).items()
-    }
+    top = int(depth.max())
+    counts = {axes: _count_from(cell, top) for axes, cell in _cells(depth).items()}
     return _combine(counts, gradient_covariance)
+
+
+def _count_from(depth: NDArray[np.uint8], top: int) -> Ints:
+    """Return how many depths are at least 1 to `top`."""
+    counts = []
+    for level in range(1, top + 1):
+        counts.append(np.count_nonzero(deep := depth >= level))
+        if 20 * counts[-1] < depth.size:  # most of a map is shallow, and need not be read again
+            depth = depth[deep]
+    return np.array(counts)
 
 
 def _cells(voxels: NDArray[Any]) -> dict[Axes, NDArray[Any]]:

@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage
 
-from ...arrays import Bools, Floats, bounding_box, lookup, quadratic_form
+from ...arrays import Bools, Floats, Ints, bounding_box, flat_strides, lookup, quadratic_form
 from ...location_tests.score import ScoreTest
 from ...regions import Quadric, Region
 from .spline import Spline
@@ -107,15 +106,35 @@ class ScoreRegion(Region):
             for centre, size, a, b in zip(self.test.position, step, first, last, strict=True)
         ]
         value, gradient = self.field.on_lattice(axes)
-        test, d, peak = self.test, len(axes), tuple((-first).astype(int))
+        test, d, peak = self.test, len(axes), (-first).astype(int)
         offsets = [axis - centre for axis, centre in zip(axes, test.position, strict=True)]
         accepted = test.allows_on_lattice(offsets, value) & self.field.mask_on_lattice(axes)
         index = np.flatnonzero(accepted)
         gradient = gradient.reshape(-1, d).T.take(index, axis=1).T
         accepted.reshape(-1)[index] = test.accepts(value.take(index), gradient)
-        accepted[peak] = True  # whatever rounding has left of its gradient
-        labels, _ = ndimage.label(accepted, np.ones((3,) * d, bool))
-        return _Survey(np.array([axis[0] for axis in axes]), step, labels == labels[peak])
+        return _Survey(np.array([axis[0] for axis in axes]), step, _connected(accepted, peak))
+
+
+def _connected(members: Bools, start: Ints) -> Bools:
+    """Return `start`, and the members that it reaches through faces, edges and corners.
+
+    The array is held as the bits of one integer, so a few shifts spread to every neighbour. On so
+    small an array that is several times quicker than SciPy's labelling.
+    """
+    padded = np.zeros([size + 1 for size in members.shape], bool)  # gaps keep the rows apart
+    inner, strides = tuple(map(slice, members.shape)), flat_strides(padded.shape)
+    padded[inner] = members
+    packed, steps = np.packbits(padded, bitorder="little").tobytes(), strides.tolist()
+    before, reached = 0, 1 << int(start @ strides)
+    allowed = int.from_bytes(packed, "little") | reached
+    while reached != before:
+        before = reached
+        for step in steps:
+            reached |= reached << step | reached >> step
+        reached &= allowed
+    bits = np.frombuffer(reached.to_bytes(len(packed), "little"), np.uint8)
+    flat = np.unpackbits(bits, count=padded.size, bitorder="little").view(bool)
+    return flat.reshape(padded.shape)[inner].copy()
 
 
 def _grown(members: Bools) -> Bools:

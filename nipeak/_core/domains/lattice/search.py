@@ -32,8 +32,8 @@ def find_peaks(
     # The spline is never twice as high as its highest voxel nearby, so lower voxels are skipped.
     index = np.flatnonzero(np.pad(searched, 1) & (samples > above - abs(above) / 2))
     highest = _is_highest(samples, field.mask, index)
-    concave, offset = _axis_parabolas(samples, index, above)
-    likely = highest | concave
+    concave, ceiling, offset = _axis_parabolas(samples, index)
+    likely = (highest | concave) & (ceiling > above)
     voxels = np.column_stack(np.unravel_index(index[likely], samples.shape)) - 1.0
     highest = highest[likely]
     start = np.where(highest[:, None], voxels, voxels + offset[likely])
@@ -78,16 +78,18 @@ def _is_highest(samples: Floats, mask: Bools, index: Ints) -> Bools:
     return highest
 
 
-def _axis_parabolas(samples: Floats, index: Ints, above: float) -> tuple[Bools, Floats]:
+def _axis_parabolas(samples: Floats, index: Ints) -> tuple[Bools, Floats, Floats]:
     """Mark voxels that may be beside a peak. A peak on a slope need not have a highest voxel.
 
-    Also return the (n, d) offset within each voxel at which its parabolas are highest.
+    Also return a height that a peak in each voxel stays under, which allows twice the rise of
+    parabolas over half a voxel, and the (n, d) offset in it at which its parabolas are highest.
     """
     flat, steps = samples.reshape(-1), flat_strides(samples.shape)[:, None]
     value, before, after = flat[index], flat[index - steps], flat[index + steps]
     bend, slope = 2 * value - before - after, (after - before) / 2
-    close = (np.abs(slope) < 1.5 * bend).all(axis=0) & (value + bend.sum(axis=0) / 4 > above)
-    return close, np.clip(slope / np.where(close, bend, np.inf), -0.5, 0.5).T
+    close = (np.abs(slope) < 1.5 * bend).all(axis=0)
+    offset = np.clip(slope / np.where(close, bend, np.inf), -0.5, 0.5).T
+    return close, value + np.abs(bend).sum(axis=0) / 4, offset
 
 
 def _newton_lands_close(field: Spline, points: Floats, sign: int) -> Bools:
@@ -161,11 +163,12 @@ def plateaus(samples: Floats, mask: Bools) -> FlatTops:
     """
     padded_mask = np.pad(mask, 1)
     flat = np.where(padded_mask, samples, -np.inf).reshape(-1)
-    index = np.flatnonzero(flat > 0)
-    tied = flat[index] == flat.max()
+    tied = flat == flat.max()
     for step in flat_strides(samples.shape):
-        tied |= (flat[index] == flat[index + step]) | (flat[index] == flat[index - step])
-    index = index[tied]
+        equal = flat[step:] == flat[:-step]
+        tied[step:] |= equal
+        tied[:-step] |= equal
+    index = np.flatnonzero(tied & (flat > 0))
     index = index[_is_highest(samples, mask, index)]
     flat_tops, centres = np.zeros(mask.shape, bool), []
     if len(index) > 2:
