@@ -19,7 +19,7 @@ import nipeak
 from nipeak._core.group_model.repeats import summarize_repeats
 from nipeak._core.linear_model import column_space
 from nipeak._io.maps.opening import open_series
-from nipeak._studies.group_design import Request, group_design
+from nipeak._studies.group_design import group_design
 from nipeak._studies.study import Provenance
 
 from . import studies, surface_studies
@@ -152,7 +152,7 @@ def signal(space: str, cell: Cell, table: pd.DataFrame, factors: Any) -> np.ndar
     """Return maps whose contrast has the noncentrality of `moments`, under the true covariance."""
     _, covariance, height = moments(space)
     series = open_series(nib.Nifti1Image(np.ones((2, 2, 2, len(table))), np.eye(4)), "map", None)
-    design, _ = group_design(Request(table, cell.formula, cell.contrast), series, Provenance())
+    design, _ = group_design(table, cell.formula, cell.contrast, series, Provenance())
     summaries = summarize_repeats(design)
     to_rows = summaries.of(np.eye(len(table)))
     tested = column_space(summaries.weights.T).T @ to_rows

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from traceback import walk_stack
 
@@ -57,3 +58,8 @@ class Cautions(list[str]):
                 break
             level += 1
         warnings.warn(message, NipeakWarning, stacklevel=level)
+
+    def warn_of(self, doubts: Iterable[str]) -> None:
+        """Give each of these warnings."""
+        for doubt in doubts:
+            self.warn(doubt)

@@ -137,6 +137,11 @@ def check_number(name: str, value: Any, low: float, high: float = math.inf) -> f
     return float(value)
 
 
+def is_count(value: Any, least: float = 0) -> bool:
+    """Whether `value` is a whole number of at least `least`. True and False are not."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
 def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     """Raise unless `value` is one of `choices`."""
     if getattr(value, "ndim", 0) or value not in choices:
@@ -177,7 +182,7 @@ def collect_settings(arguments: Mapping[str, Any], *, has_subjects: bool = False
 
 def check_n_jobs(n_jobs: Any) -> int:
     """Return a number of threads as joblib takes it, or raise."""
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+    if not is_count(n_jobs, -math.inf) or n_jobs == 0:
         raise InputError(
             f"n_jobs must be a number of threads, or -1 for all cores, but got {n_jobs!r}."
         )
@@ -214,8 +219,7 @@ def _refuse_papers_variants(name: str, given: Settings) -> None:
 
 
 def _n_resamples(given: Settings, alpha: float, has_subjects: bool) -> int:
-    count: Any = given.n_resamples
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 0:
+    if not is_count(count := given.n_resamples):
         raise InputError(f"n_resamples must be a whole number, such as 5000, but got {count!r}.")
     if count:
         if not has_subjects:

@@ -31,24 +31,19 @@ class _Step:
         return (self.description + count).rstrip()
 
 
-@contextmanager
-def working(description: str) -> Iterator[None]:
-    """Name a step that may be slow. Use it in a ``with`` statement, or as a decorator."""
-    with _showing(_Step(description)):
-        yield
-
-
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
     """Yield `items` as one step, and count them."""
-    step = _Step(description, len(items) if total is None and isinstance(items, Sized) else total)
-    with _showing(step):
+    total = len(items) if total is None and isinstance(items, Sized) else total
+    with working(description, total) as step:
         for item in items:
             yield item
             step.done += 1
 
 
 @contextmanager
-def _showing(step: _Step) -> Iterator[None]:
+def working(description: str, total: int | None = None) -> Iterator[_Step]:
+    """Name a step that may be slow. Use it in a ``with`` statement, or as a decorator."""
+    step = _Step(description, total)
     steps: list[_Step] = getattr(_running, "steps", None) or []
     _running.steps = steps
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -59,7 +54,7 @@ def _showing(step: _Step) -> Iterator[None]:
     if watched and outermost:
         clock.start()
     try:
-        yield
+        yield step
     finally:
         stop.set()
         if clock.is_alive():

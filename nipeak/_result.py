@@ -339,13 +339,7 @@ class PeakResult:
         >>> example_result().summary_table(columns=["peak_id", "x", "y", "z", "effect_d"]).shape
         (2, 5)
         """
-        options = ViewOptions(
-            min_distance=min_distance,
-            max_lesser=max_lesser,
-            max_per_cluster=max_per_cluster,
-            columns=columns,
-        )
-        return tables.summary_table(self._record, options)
+        return tables.summary_table(self._record, ViewOptions.among(locals()))
 
     def export_summary(
         self,
@@ -390,12 +384,7 @@ class PeakResult:
         """
         from ._views.text.exports import export
 
-        options = ViewOptions(
-            min_distance=min_distance,
-            max_lesser=max_lesser,
-            max_per_cluster=max_per_cluster,
-            columns=columns,
-        )
+        options = ViewOptions.among(locals())
         return _written(export(self._record, options, format, caption), output_file)
 
     def export_coordinates(
@@ -631,15 +620,14 @@ class PeakResult:
         >>> result = nipeak.infer_peaks(z_img, smoothness=12, stat="z")
         >>> figure = result.plot_surface(views=["lateral"])
         """
-        from ._views.figures.files import new_figure, write_figure
+        from ._views.figures.files import figure_for
         from ._views.figures.surface.plot import draw_surface
         from ._views.figures.surface.scene import SurfaceScene
 
-        options = ViewOptions(title=title, distinct_only=distinct_only, max_peaks=max_peaks)
+        options = ViewOptions.among(locals())
         scene = SurfaceScene(self._record.part("surface"), options, surf_mesh=surf_mesh)
-        figure = draw_surface(scene, new_figure(output_file), views)
-        write_figure(figure, output_file)
-        return figure
+        with figure_for(output_file) as figure:
+            return draw_surface(scene, figure, views)
 
     def add_to(
         self,
@@ -680,10 +668,8 @@ class PeakResult:
     def _scene(self, distinct_only: bool, max_peaks: int | None) -> VolumeScene:
         from ._views.figures.volume.scene import VolumeScene
 
-        return VolumeScene(
-            self._record.part("volume"),
-            ViewOptions(distinct_only=distinct_only, max_peaks=max_peaks),
-        )
+        options = ViewOptions(distinct_only=distinct_only, max_peaks=max_peaks)
+        return VolumeScene(self._record.part("volume"), options)
 
     def plot_heights(
         self,
@@ -719,8 +705,7 @@ class PeakResult:
         """
         from ._views.figures.forest import plot_heights
 
-        options = ViewOptions(title=title, distinct_only=distinct_only, max_peaks=max_peaks)
-        return plot_heights(self._record, options, axes, output_file)
+        return plot_heights(self._record, ViewOptions.among(locals()), axes, output_file)
 
     def subject_values(self) -> pd.DataFrame:
         """Return each subject map's value at each peak, for a result that was fitted to them.
@@ -740,10 +725,8 @@ class PeakResult:
         (30, 2)
         """
         record = self._record
-        names = pd.Index(
-            [subject["name"] for subject in record.checks.get("subjects", [])], name="map"
-        )
         values = record.subjects_at_peaks().values.T.astype(float)
+        names = pd.Index([subject["name"] for subject in record.checks["subjects"]], name="map")
         return pd.DataFrame(values, names, pd.Index(record.table["peak_id"]))
 
     def plot_subjects(
@@ -777,13 +760,12 @@ class PeakResult:
         >>> from nipeak.simulate import example_result
         >>> figure = example_result().plot_subjects(peak_id=2)
         """
-        from ._views.figures.files import new_figure, write_figure
+        from ._views.figures.files import figure_for
         from ._views.figures.subjects import draw_subjects, row_of
 
         row = row_of(self._record, peak_id)
-        figure = draw_subjects(self._record, row, title, new_figure(output_file))
-        write_figure(figure, output_file)
-        return figure
+        with figure_for(output_file) as figure:
+            return draw_subjects(self._record, row, title, figure)
 
     def plan_replication(
         self,
@@ -869,12 +851,12 @@ class PeakResult:
         """
         from ._replication.figures import draw_power
         from ._replication.plan import plan
-        from ._views.figures.files import new_figure, write_figure
+        from ._views.figures.files import figure_for
 
         found = plan(self._record, power, alpha, search, n_subjects)
-        figure = draw_power(found, found.row_of(peak_id), title, new_figure(output_file))
-        write_figure(figure, output_file)
-        return figure
+        row = found.row_of(peak_id)
+        with figure_for(output_file) as figure:
+            return draw_power(found, row, title, figure)
 
     def check_replication(
         self,
@@ -992,13 +974,12 @@ class PeakResult:
         4
         """
         from ._replication.figures import draw_comparison
-        from ._views.figures.files import new_figure, write_figure
+        from ._views.figures.files import figure_for
 
-        options = ViewOptions(title=title, distinct_only=distinct_only, max_peaks=max_peaks)
+        options = ViewOptions.among(locals())
         comparison = self._compare(other, n_subjects, other_n_subjects)
-        figure = draw_comparison(comparison, options, new_figure(output_file))
-        write_figure(figure, output_file)
-        return figure
+        with figure_for(output_file) as figure:
+            return draw_comparison(comparison, options, figure)
 
     def _compare(self, other: object, n_subjects: Any, other_n_subjects: Any) -> Comparison:
         from ._replication.check import compare
@@ -1042,8 +1023,7 @@ class PeakResult:
         """
         from ._views.report.report import make_viewer
 
-        options = ViewOptions(title, bg_img, distinct_only, max_peaks, columns=columns)
-        return make_viewer(self._record, options)
+        return make_viewer(self._record, ViewOptions.among(locals()))
 
     def generate_report(
         self,
@@ -1086,18 +1066,7 @@ class PeakResult:
         """
         from ._views.report.report import make_report
 
-        options = ViewOptions(
-            title,
-            bg_img,
-            distinct_only,
-            max_peaks,
-            min_distance,
-            max_lesser,
-            max_per_cluster,
-            columns=columns,
-            coordinate_space=coordinate_space,
-        )
-        return make_report(self._record, options)
+        return make_report(self._record, ViewOptions.among(locals()))
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = False) -> Path:
         """Write the result for `nipeak.load_result`, whole or not at all.
@@ -1122,9 +1091,12 @@ class PeakResult:
         True
         """
         from ._store.saving import save_record
-        from ._views.report.files import view_files
 
-        views = view_files(self._record, ViewOptions(), report=True) if report else {}
+        views = {}
+        if report:
+            from ._views.report.report import report_files
+
+            views = report_files(self._record, ViewOptions())
         return save_record(self._record, Path(folder).expanduser(), views)
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ._core.laws.base import Law
-from ._core.laws.fisher import fisher
+from ._core.laws.fisher import Fisher, fisher
 from ._core.laws.gaussian import GAUSSIAN
 from ._core.laws.student import student
 
@@ -98,7 +98,7 @@ class F(Statistic):
     def height_scale(self) -> str:
         return "sqrt(F)" if self.numerator_dof == 1 else f"sqrt({self.numerator_dof:g}F)"
 
-    def law(self, effective_dof: float | None = None) -> Law:
+    def law(self, effective_dof: float | None = None) -> Fisher:
         return fisher(*self.degrees, effective_dof)
 
 

@@ -1,6 +1,6 @@
 """Warn where a study strains what the method assumes."""
 
-import numpy as np
+import math
 
 from .._errors import Cautions
 from .._options import Settings
@@ -13,15 +13,15 @@ _FEWEST_DOF_TO_SPLIT = 80
 
 def check_enough_dof(study: Study, settings: Settings) -> None:
     """Warn of few degrees of freedom."""
-    warn = study.provenance.cautions.warn
-    if study.dof is not None and study.dof < _FEWEST_DOF_CHECKED:
+    warn, dof = study.provenance.cautions.warn, study.dof or math.inf
+    if dof < _FEWEST_DOF_CHECKED:
         warn(
-            f"There are only {study.dof:g} degrees of freedom. Error rates and coverage have been "
+            f"There are only {dof:g} degrees of freedom. Error rates and coverage have been "
             f"checked from {_FEWEST_DOF_CHECKED} up, and may be worse than stated here."
         )
-    if settings.method == "split" and (study.dof or np.inf) < _FEWEST_DOF_TO_SPLIT:
+    if settings.method == "split" and dof < _FEWEST_DOF_TO_SPLIT:
         warn(
-            f"Splitting a t map is an approximation. With {study.dof:g} degrees of freedom, the "
+            f"Splitting a t map is an approximation. With {dof:g} degrees of freedom, the "
             "regions of strong peaks cover less often than stated. Use method='carve'."
         )
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import Cautions, InputError
+from .._io.atlases import named
 from .._io.atlases.names import UNLABELLED
 from .._io.atlases.surface import SurfaceAtlas, is_surface_atlas
 from .._io.atlases.volume import Atlas, LabelsLike
 from .._io.maps.base import Map
 from .._record import Record
-from .named_atlases import Labeller as Labeller
-from .named_atlases import open_named
 
+Labeller = Callable[[Record], Record]
 Shares = list[dict[str, float]]
 #: For each row of one part of a space, the structure at its peak and those in its region.
 Names = tuple[Shares, Shares]
@@ -34,11 +34,33 @@ def open_atlas(atlas: Any, labels: LabelsLike | None) -> Labeller:
         if labels is not None:
             raise InputError("atlas_labels was given without an atlas. Give the label image too.")
         return lambda record: record
-    if by_name := open_named(atlas, labels, open_atlas):
-        return by_name
+    if name := named.atlas_name(atlas):
+        if labels is not None:
+            raise InputError(f"The atlas {name!r} has its own names. Leave out atlas_labels.")
+        # It is fetched before any work, unless the map's space must decide which version is meant.
+        opened = None if named.ATLASES[name].surface else open_atlas(named.fetch_atlas(name), None)
+        return partial(_with_named_atlas, name=name, opened=opened)
+    if labels is None and named.is_word(atlas):
+        raise InputError(
+            f"No atlas is called {atlas!r}. Choose from {named.LISTING}; or give a label image "
+            "with atlas_labels (--atlas-labels)."
+        )
     if is_surface_atlas(atlas):
         return partial(_with_surface_atlas, source=atlas, labels=labels)
     return partial(_with_volume_atlas, atlas=Atlas(atlas, labels))
+
+
+def _with_named_atlas(record: Record, name: str, opened: Labeller | None) -> Record:
+    label = opened or open_atlas(named.fetch_atlas(name, record.space.kind), None)
+    record = label(record)
+    cautions = Cautions(record.warnings)
+    if record.checks.get("space") == "scanner" or record.facts.template == "Talairach":
+        cautions.warn(
+            f"The atlas {name!r} is in MNI space, but the map's header says that the map is "
+            "not. If that is so, the labels are wrong: give an atlas in the map's own space."
+        )
+    sources = record.sources | {"atlas": named.ATLASES[name].source}
+    return replace(record, sources=sources, warnings=list(cautions))
 
 
 def _with_volume_atlas(record: Record, atlas: Atlas) -> Record:
@@ -56,8 +78,7 @@ def _with_surface_atlas(record: Record, source: Any, labels: LabelsLike | None) 
     if record.space.cortex is None:
         raise InputError("The atlas is on a surface, and the result is not. Give a label image.")
     atlas, cautions = SurfaceAtlas(source, labels, record.space.cortex), Cautions(record.warnings)
-    for doubt in atlas.doubts:
-        cautions.warn(doubt)
+    cautions.warn_of(atlas.doubts)
     namers: dict[str, Namer] = {
         "surface": partial(_name_vertices, atlas=atlas),
         "volume": lambda part: _name_voxels(part, atlas.subcortex()),
@@ -74,10 +95,10 @@ def _name_voxels(part: Record, atlas: Atlas | None) -> Names | None:
     # Where an atlas is blank, a CIFTI file's voxel still has the name of its structure.
     for row, structure in enumerate(part.table.get("structure", [])):
         for shares in (at_peak, in_region):
-            named = Counter[str]()
+            merged = Counter[str]()
             for name, share in shares[row].items():
-                named.update({structure if name == UNLABELLED else name: share})
-            shares[row] = dict(named.most_common())
+                merged.update({structure if name == UNLABELLED else name: share})
+            shares[row] = dict(merged.most_common())
     return at_peak, in_region
 
 

@@ -89,9 +89,13 @@ class Output(ViewOptions):
     ) -> None:
         """Write a result with its views, whole or not at all."""
         from .._store.saving import save_record
-        from .._views.report.files import view_files
 
-        views = view_files(result._record, self, report=self.report)
+        if self.report:
+            from .._views.report.report import report_files as view_files
+        else:  # which imports nothing slow
+            from .._views.text.exports import export_files as view_files
+
+        views = view_files(result._record, self)
         save_record(result._record, folder, views, prefix=prefix, fingerprint=fingerprint)
 
     def show(self, result: PeakResult, folder: Path) -> None:

@@ -84,12 +84,8 @@ def encode_table(table: pd.DataFrame) -> dict[str, Any]:
 
 def decode_table(columns: dict[str, Any]) -> pd.DataFrame:
     """Invert `encode_table`."""
-    return pd.DataFrame(
-        {
-            name: pd.Series(column["values"], dtype=column["type"])
-            for name, column in columns.items()
-        }
-    )
+    series = {name: pd.Series(own["values"], dtype=own["type"]) for name, own in columns.items()}
+    return pd.DataFrame(series)
 
 
 def read_manifest(path: Path) -> dict[str, Any]:

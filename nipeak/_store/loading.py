@@ -14,21 +14,19 @@ from .._record import Facts, Record, SubjectValues
 from .._statistic import statistic_named
 from . import layout
 from .migrations import migrate
-from .spaces import READERS
+from .spaces import MODULES
 
 
 def load_record(path: Path) -> Record:
     """Read the result in a folder, or the one that a manifest's path names."""
     is_manifest = path.name.endswith(layout.MANIFEST) and not path.is_dir()
-    folder, prefix = (
-        (path.parent, path.name.removesuffix(layout.MANIFEST)) if is_manifest else (path, "")
-    )
+    folder = path.parent if is_manifest else path
+    prefix = path.name.removesuffix(layout.MANIFEST) if is_manifest else ""
     if backup_folder(folder, prefix).is_dir():  # a later write was cut short
         folder = backup_folder(folder, prefix)
     manifest = layout.read_manifest(folder / (prefix + layout.MANIFEST))
-    with reading(
-        f"the saved result in {str(folder)!r}", "Restore it from a copy, or run the analysis again."
-    ):
+    remedy = "Restore it from a copy, or run the analysis again."
+    with reading(f"the saved result in {str(folder)!r}", remedy):
         return _decode(migrate(manifest), folder, prefix)
 
 
@@ -39,7 +37,7 @@ def _decode(manifest: dict[str, Any], folder: Path, prefix: str) -> Record:
             raise ValueError(f"{path.name} has changed since it was saved")
         return path
 
-    maps = READERS[manifest["space"]](manifest, checked)
+    maps = MODULES[manifest["space"]].read(manifest, checked)
 
     def location(entry: dict[str, Any]) -> Region:
         values: dict[str, Any] = {

@@ -14,9 +14,9 @@ from .._errors import InputError
 from .._io.formats.atomic import check_folder, restore, write_files
 from .._io.formats.tables import to_tsv
 from .._record import Record
-from .._views.text.columns import meanings
+from .._views.text.columns import meaning, units
 from . import layout
-from .spaces import WRITERS
+from .spaces import MODULES
 
 
 def save_record(
@@ -33,26 +33,21 @@ def save_record(
     leaves a `fingerprint` of its inputs.
     """
     check_folder(folder)
-    files, space_entries = WRITERS[record.space.kind](record)
+    files, space_entries = MODULES[record.space.kind].write(record)
     if record.subject_values is not None:
         np.savez(stream := io.BytesIO(), **record.subject_values._asdict())
         files[layout.SUBJECTS] = stream.getvalue()
     files["peaks.tsv"] = to_tsv(record.table).encode("utf-8", "replace")
     files["peaks.json"] = column_sidecar(record.table.columns)
     files = {prefix + name: content for name, content in {**files, **views}.items()}
-    manifest = _manifest(record, space_entries)
-    manifest["files"] = {
-        name: hashlib.sha256(content).hexdigest() for name, content in files.items()
-    }
-    manifest["fingerprint"] = fingerprint
+    checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    manifest = _manifest(record, space_entries) | {"files": checksums, "fingerprint": fingerprint}
     files[prefix + layout.MANIFEST] = layout.to_json(manifest)
 
     restore(folder, prefix)
     try:
-        earlier = [
-            Path(name).name
-            for name in layout.read_manifest(folder / (prefix + layout.MANIFEST))["files"]
-        ]
+        manifest = layout.read_manifest(folder / (prefix + layout.MANIFEST))
+        earlier = [Path(name).name for name in manifest["files"]]
     except InputError:
         earlier = []
         if not prefix and (foreign := [name for name in files if (folder / name).exists()]):
@@ -64,21 +59,13 @@ def save_record(
     return folder
 
 
-def column_sidecar(names: Iterable[str], extra: dict[str, str] | None = None) -> bytes:
-    """Return a BIDS sidecar that describes these columns."""
-    described = {
-        **meanings(names := list(names)),
-        **{name: (text, None) for name, text in (extra or {}).items()},
-    }
-    return layout.to_json(
-        {
-            name: {
-                "Description": described[name][0],
-                **({"Units": units} if (units := described[name][1]) else {}),
-            }
-            for name in names
-        }
-    )
+def column_sidecar(names: Iterable[str], extra: Mapping[str, str] = {}) -> bytes:
+    """Return a BIDS sidecar that describes these columns. `extra` has those of no result."""
+    sidecar = {}
+    for name in names:
+        entry = {"Description": extra.get(name) or meaning(name), "Units": units(name)}
+        sidecar[name] = {key: text for key, text in entry.items() if text}
+    return layout.to_json(sidecar)
 
 
 def _manifest(record: Record, space_entries: dict[str, Any]) -> dict[str, Any]:

@@ -34,16 +34,11 @@ def write(record: Record) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 def mesh_files(cortex: Cortex) -> dict[str, bytes]:
     """Return each hemisphere's mesh by its file's name."""
-    return {
-        _name(side, MESH): _encode(
-            side,
-            [
-                _array(coordinates, "float32", "pointset", **_structure(side)),
-                _array(faces, "int32", "triangle"),
-            ],
-        )
-        for side, (coordinates, faces) in cortex.parts.items()
-    }
+    files = {}
+    for side, (coordinates, faces) in cortex.parts.items():
+        points = _array(coordinates, "float32", "pointset", **_structure(side))
+        files[_name(side, MESH)] = _encode(side, [points, _array(faces, "int32", "triangle")])
+    return files
 
 
 def _name(side: str, ending: str) -> str:
@@ -51,9 +46,8 @@ def _name(side: str, ending: str) -> str:
 
 
 def _structure(side: str) -> dict[str, str]:
-    return {
-        "AnatomicalStructurePrimary": "Other" if side == NO_SIDE else f"Cortex{side.capitalize()}"
-    }
+    name = "Other" if side == NO_SIDE else f"Cortex{side.capitalize()}"
+    return {"AnatomicalStructurePrimary": name}
 
 
 def _encode(side: str, arrays: list[Any], table: Any = None) -> bytes:

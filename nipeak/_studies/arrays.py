@@ -63,15 +63,11 @@ def study_from_array(
         raise InputError(
             "The mask is empty, or the field is not finite anywhere in it. Check both."
         )
-    provenance = Provenance(checks={"space": "unknown"})
-    provenance.sources.update(
-        stat="argument", mask="the finite values" if mask is None else "argument"
-    )
+    sources = {"stat": "argument", "mask": "the finite values" if mask is None else "argument"}
     if dof is not None:
-        provenance.sources["dof"] = "argument"
-    provenance.inputs.append(
-        {"role": "statistic map", "name": "array", "sha256": array_checksum(values)}
-    )
+        sources["dof"] = "argument"
+    provenance = Provenance(sources, checks={"space": "unknown"})
+    provenance.note_input("statistic map", "array", array_checksum(values))
     affine = spacing_affine(spacing, values.ndim)
     statistic = check_statistic_dof(stat, dof)
     if not statistic.signed and values[inside].min() < 0:
@@ -84,10 +80,7 @@ def study_from_array(
                 f"residuals must have the field's shape {values.shape} and one more axis, last, "
                 f"but have shape {series.shape}."
             )
-        count = series.shape[-1]
-        use_residuals(
-            study,
-            Residuals(np.moveaxis(series, -1, 0), count, f"{count} residual fields"),
-            settings,
-        )
+        fields = np.moveaxis(series, -1, 0)
+        source = f"{len(fields)} residual fields"
+        use_residuals(study, Residuals(fields, len(fields), source), settings)
     return study

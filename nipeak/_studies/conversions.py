@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from .._core.arrays import Floats
-from .._core.laws.fisher import fisher
 from .._errors import InputError
 from .._io.packages.base import CHI2, LOG_P, LOG_P_OF_F, Z_OF_F, Found
 from .._statistic import F
@@ -86,7 +85,7 @@ def converted(
     else:
         return None
     usable = np.isfinite(log_p) & (log_p < 0)
-    f = fisher(*f_test.degrees).from_exact_z(-special.ndtri_exp(np.where(usable, log_p, -1)))
+    f = f_test.law().from_exact_z(-special.ndtri_exp(np.where(usable, log_p, -1)))
     return np.where(usable, np.sign(values) * f, np.where(log_p == -np.inf, np.inf, 0)), note
 
 

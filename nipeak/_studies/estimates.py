@@ -13,22 +13,21 @@ from .study import Study
 
 
 def read_estimate(
-    study: Study, image: Map, given: ImageLike | None, found: Discovery, blocks: Blocks | None
+    study: Study, given: ImageLike | None, found: Discovery, blocks: Blocks | None
 ) -> None:
     """Set `study.estimate`. A file that was only found, and does not fit, is left out."""
-    if not study.statistic.signed:
-        if given is not None:
+    image = found.image
+    if given is not None:
+        if not study.statistic.signed:
             raise InputError(
                 "An F contrast has no single estimate, so effect_img (--effect-img) cannot be "
                 "used. Leave it out; from subject maps or a model, each row's estimate is given."
             )
-        return
-    if given is not None:
         _use(study, image, image.open_alike(given, "effect map"), "argument", blocks)
-        return
-    with suppress(InputError):
-        if effect := found.first(lambda package: package.effect()):
-            _use(study, image, effect.value, effect.source, blocks)
+    elif study.statistic.signed:
+        with suppress(InputError):
+            if effect := found.first(lambda package: package.effect()):
+                _use(study, image, effect.value, effect.source, blocks)
 
 
 def _use(study: Study, image: Map, effect: Map, source: str, blocks: Blocks | None) -> None:

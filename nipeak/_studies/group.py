@@ -23,9 +23,9 @@ from .._io.maps.opening import open_series
 from .._options import Settings, check_choice, check_number
 from .._spaces.choice import space_of
 from .._statistic import F, T
-from .group_design import Request, group_design
+from .group_design import group_design
 from .group_fit import GroupFit, fit_group
-from .group_sources import note_effect_sizes, note_model
+from .group_sources import note_model, use_effect_sizes
 from .residuals import use_fit
 from .study import FEWEST_DOF, Provenance, SmoothnessLike, Study, Subjects, check_dof
 from .subjects import SubjectMaps, listing
@@ -56,8 +56,7 @@ def study_from_group(
     check_choice("variance", variance, get_args(Variance))
     series, provenance = open_series(subject_imgs, "subject map", mesh), Provenance()
     sources, cautions = provenance.sources, provenance.cautions
-    request = Request(design_matrix, formula, contrast, files)
-    design, title = group_design(request, series, provenance)
+    design, title = group_design(design_matrix, formula, contrast, series, provenance, files)
     summaries = summarize_repeats(design)
     if already_fitted:
         design, summaries = _as_fitted(design, summaries, cautions)
@@ -84,15 +83,15 @@ def study_from_group(
         _check_pooling(design, summaries, maps.sample(mask), cautions)
 
     provenance.inputs += series.checksums()
-    provenance.check_orientation(series.first)
+    provenance.note_reference(series.first)
     cells = design.conditions() * model.n_subjects  # maps whose variances are taken to be alike
     cells[summaries.order] += np.repeat(model.error.cells, list(map(len, summaries.maps)))
     subjects = provenance.checks["subjects"] = maps.review(mask, column_space(design.values), cells)
-    sources["mask"] = (
-        f"{space.sites} with data in every map"
-        + ("" if within is None else ", within the given mask")
-        + _costliest(subjects, space.sites)
-    )
+    sources["mask"] = f"{space.sites} with data in every map"
+    sources["mask"] += "" if within is None else ", within the given mask"
+    worst = max(subjects, key=lambda subject: subject["voxels_lost"])
+    if lost := worst["voxels_lost"]:
+        sources["mask"] += f"; {worst['name']} alone costs the most, {lost:,} of the {space.sites}"
     _check_centring(fitted, maps, null_value, space.site, cautions)
 
     rank, dof = model.tested.shape[1], max(model.degrees[1], float(FEWEST_DOF))
@@ -117,10 +116,9 @@ def study_from_group(
         plain = count == series.count
         sources["Cohen's f"] = f"the effect over the root of {count:.4g}{' maps' * plain}"
     else:
-        study.cohens_d_scale, study.r_scale = group.d_scale, group.r_scale
         study.estimate = estimates[0]
         sources["estimate"] = f"the {'weighted ' * model.is_weighted}least-squares fit"
-        note_effect_sizes(group, provenance)
+        use_effect_sizes(study, group)
     residuals = "the group model's residuals"
     use_fit(study, fitted.fit, space, dof, residuals, settings, _outliers(subjects))
     return study
@@ -192,19 +190,13 @@ def _check_centring(
         )
 
 
-def _costliest(subjects: list[dict[str, Any]], sites: str) -> str:
-    worst = max(subjects, key=lambda subject: subject["voxels_lost"])
-    lost = worst["voxels_lost"]
-    return f"; {worst['name']} alone costs the most, {lost:,} of the {sites}" if lost else ""
-
-
 def _outliers(subjects: list[dict[str, Any]]) -> str:
     """Return a sentence that names the outlying subjects, if there are any."""
     odd = sorted((s for s in subjects if s["outlying"]), key=lambda s: -s["residual_share"])
     named = [f"{s['name']} ({s['residual_share']:.0%})" for s in odd]
+    if not named:
+        return ""
     return (
         "Check these outlying subjects, shown with their share of the residual variance where "
         f"{1 / len(subjects):.1%} is even: {listing(named)}."
-        if named
-        else ""
     )

@@ -3,7 +3,6 @@
 import os
 import re
 from collections import Counter
-from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -24,26 +23,17 @@ from .study import Provenance
 from .subjects import listing
 
 
-@dataclass(frozen=True)
-class Request:
-    """The model that the user asked for, as it was given.
-
-    `files` are those of maps that were read by a fitted model.
-    """
-
-    source: DesignLike | Table | None
-    formula: str | None
-    contrast: ContrastLike | None
-    files: list[Path] | None = None
-
-
 def group_design(
-    request: Request, series: Series, provenance: Provenance
+    source: DesignLike | Table | None,
+    formula: str | None,
+    contrast: ContrastLike | None,
+    series: Series,
+    provenance: Provenance,
+    fitted_files: list[Path] | None = None,
 ) -> tuple[GroupDesign, str]:
-    """Return the design and the contrast's title."""
-    source, formula, contrast = request.source, request.formula, request.contrast
+    """Return the design and the contrast's title. A fitted model read the `fitted_files`."""
     files = [image.path for image in series.images for _ in image.indices if image.path]
-    files = request.files or (files if len(files) == series.count else [])
+    files = fitted_files or (files if len(files) == series.count else [])
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if formula is not None and (source is None or not isinstance(formula, str)):
         raise InputError(
@@ -52,12 +42,11 @@ def group_design(
         )
     table, design = None, Design(np.ones((series.count, 1)), ["intercept"])
     if source is not None:
-        one_map_each = files if len(series.images) == series.count and not request.files else []
+        one_map_each = files if len(series.images) == series.count and not fitted_files else []
         table = _in_order(read_table(source), one_map_each, series.count, provenance)
         design = _build(table, formula, contrast, provenance.cautions)
         checksum = file_checksum(path) if path else array_checksum(design.values)
-        name = path.name if path else "table in memory"
-        provenance.inputs.append({"role": "design matrix", "name": name, "sha256": checksum})
+        provenance.note_input("design matrix", path.name if path else "table in memory", checksum)
 
     title = "Group mean" if source is None else "Group contrast"
     title = contrast if isinstance(contrast, str) else title
@@ -170,14 +159,11 @@ def _fsl_contrast(
 ) -> tuple[Floats, str] | None:
     """Return a contrast of ``design.con``, ``design.con[2]``, or the file beside design.mat."""
     text = os.fspath(contrast) if isinstance(contrast, str | os.PathLike) else None
-    beside = (
-        design_path.with_suffix(".con") if design_path and design_path.suffix == ".mat" else None
-    )
-    if (
-        text
-        and text not in design.names
-        and (match := re.fullmatch(r"(.+\.con)(?:\[(.+)\])?", text))
-    ):
+    beside = None
+    if design_path and design_path.suffix == ".mat":
+        beside = design_path.with_suffix(".con")
+    match = re.fullmatch(r"(.+\.con)(?:\[(.+)\])?", text or "")
+    if match and text not in design.names:
         path, choice = Path(match[1]).expanduser(), match[2]
     elif beside and beside.is_file() and (text or (contrast is None and len(design.names) > 1)):
         path, choice = beside, text
@@ -193,7 +179,7 @@ def _fsl_contrast(
             f"Choose one of the contrasts in {path.name!r}, as in contrast='{path.name}[1]' "
             f"(--contrast), by number or name: {known}."
         )
-    provenance.inputs.append({"role": "contrast", "name": path.name, "sha256": file_checksum(path)})
+    provenance.note_input("contrast", path.name, file_checksum(path))
     return weights[rows[0]], names[rows[0]] or f"Contrast {rows[0] + 1}"
 
 

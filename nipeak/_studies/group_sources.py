@@ -5,7 +5,7 @@ import numpy as np
 from .._core.group_model.model import GroupModel, Variance
 from .._core.group_model.repeats import SummaryKind
 from .._core.group_model.summary import Group
-from .study import FEWEST_DOF, Provenance
+from .study import FEWEST_DOF, Provenance, Study
 
 _FITTED_TO: dict[SummaryKind, str] = {
     "maps": "all maps are fitted, and each subject's residuals count as one",
@@ -67,14 +67,14 @@ def note_model(
         sources["dof"] += f", raised from {dof:g}" if raised else ""
 
 
-def note_effect_sizes(group: Group, provenance: Provenance) -> None:
-    """Note what Cohen's d is divided by, and what r is."""
+def use_effect_sizes(study: Study, group: Group) -> None:
+    """Give `study` the group's scales, and note what Cohen's d is divided by and what r is."""
+    study.cohens_d_scale, study.r_scale = group.d_scale, group.r_scale
+    sources = study.provenance.sources
     if group.d_scale is not None:
-        provenance.sources["Cohen's d"] = f"the effect over {_standardizer(group)}"
+        sources["Cohen's d"] = f"the effect over {_standardizer(group)}"
     if group.r_scale is not None:
-        provenance.sources["r"] = (
-            f"the partial correlation, effect / sqrt(effect^2 + {group.r_scale**-2:.4g})"
-        )
+        sources["r"] = f"the partial correlation, effect / sqrt(effect^2 + {group.r_scale**-2:.4g})"
 
 
 def _standardizer(group: Group) -> str:

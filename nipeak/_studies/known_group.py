@@ -10,11 +10,11 @@ import numpy as np
 from .._core.group_model.design import GroupDesign
 from .._core.group_model.repeats import summarize_repeats
 from .._core.group_model.summary import Group, describe_group, group_of_sizes
-from .._core.linear_model import column_space
+from .._core.linear_model import rank_of
 from .._errors import InputError
 from .._io.designs.repeats import repeats_in_columns
 from .._io.packages.base import FittedDesign, Found
-from .group_sources import note_effect_sizes
+from .group_sources import use_effect_sizes
 from .study import Study
 
 Sizes = tuple[int, ...]
@@ -60,8 +60,7 @@ def use_group(study: Study, sizes: Sizes, design: FittedDesign | None) -> None:
             study.provenance.sources["Cohen's f"] = f"the effect over the root of {group.n_maps}"
     study.provenance.facts.group = group
     study.provenance.sources["subjects"] = f"{group.n_subjects}, from {source}"
-    study.cohens_d_scale, study.r_scale = group.d_scale, group.r_scale
-    note_effect_sizes(group, study.provenance)
+    use_effect_sizes(study, group)
 
 
 def group_of_design(found: FittedDesign | None, map_dof: float | None) -> Group | None:
@@ -69,7 +68,7 @@ def group_of_design(found: FittedDesign | None, map_dof: float | None) -> Group 
     if found is None or not found.of_group or not np.isfinite(found.values).all():
         return None
     values, n_maps = found.values, len(found.values)
-    dof = n_maps - column_space(values).shape[1]
+    dof = n_maps - rank_of(values)
     # More df than the design leaves are those of fixed effects, or of another model.
     if dof < 1 or (map_dof or 0) > dof + 0.5:
         return None

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Bools, Floats
-from .._core.laws.fisher import fisher
 from .._errors import InputError
 from .._io.checks.plausibility import check_f_map, lacks_low_values
 from .._io.checks.repairs import Blocks, find_blocks
@@ -20,7 +19,7 @@ from .._io.packages.base import CHI2, LOG_P_OF_F, Z_OF_F, Found, found_with_map
 from .._io.packages.discovery import Discovery
 from .._io.packages.folders import map_in_folder, mesh_found_with
 from .._options import Settings, check_choice
-from .._statistic import F, Statistic, Z
+from .._statistic import F, Statistic, T, Z
 from .conversions import F_KINDS, converted, kind_of_map, note_kind
 from .estimates import read_estimate
 from .known_group import Sizes, check_n_subjects, dof_of_sizes, use_group
@@ -32,7 +31,6 @@ from .study import (
     Study,
     check_dof,
     check_f_dof,
-    check_statistic_dof,
     is_pair,
 )
 
@@ -62,16 +60,16 @@ def study_from_map(
     kind = kind_of_map(image.label, stat, dof, said)
     values = image.read()
     provenance.inputs += image.checksums()
-    provenance.check_orientation(image)
+    provenance.note_reference(image)
     if found.why_chosen:
         provenance.sources["volume"] = found.why_chosen
-    f_test = _f_dof(image, kind, dof, found, provenance) if kind and kind in F_KINDS else None
+    f_test = _f_test(kind, dof, found, provenance) if kind and kind in F_KINDS else None
 
     halves_p = bool(found.first(lambda package: package.halves_p() or None))
     original = _original_f(found, provenance) if kind in (Z_OF_F, LOG_P_OF_F) else None
     values, note = original or converted(values, kind, f_test, halves_p=halves_p) or (values, "")
     holds_f = f_test is not None and (kind == "F" or bool(note))
-    values, mask = _mask(image, values, mask_img, found, provenance, signed=not holds_f)
+    values, mask = _mask(values, mask_img, found, provenance, signed=not holds_f)
     if blocks := find_blocks(values, mask, image.label, provenance.cautions):
         values = blocks.smooth(values, mask)
     note_kind(image.label, kind, stat, said, provenance)
@@ -79,11 +77,11 @@ def study_from_map(
         z, rows = np.where(mask, values, 0), f_test.numerator_dof
         if doubt := found.first(lambda package: package.conversion_doubt(z, rows)):
             provenance.cautions.warn(doubt)
-        values, note = fisher(*f_test.degrees).from_exact_z(z), "converted back from z"
+        values, note = f_test.law().from_exact_z(z), "converted back from z"
     provenance.sources["stat"] += f"; {note}" if note else ""
+    # If the user overruled what the package says the map is, the package's df are not used either.
     trusted = found if said is None or said.value == kind else None
-    name = "t" if kind == "t" else "z"
-    statistic = f_test or _z_or_t(image, name, dof, sizes, trusted, provenance)
+    statistic = f_test or _z_or_t(image, kind, dof, sizes, trusted, provenance)
 
     title = _note_names(found, provenance)
     study = Study(values, image.geometry, mask, statistic, smoothness, provenance, title)
@@ -92,7 +90,7 @@ def study_from_map(
     _read_residuals(study, residuals, found, blocks, settings, dof_given=dof is not None)
     if study.smoothness is None and (own := found.first(lambda package: package.smoothness())):
         study.smoothness, provenance.sources["smoothness"] = own.value, own.source
-    read_estimate(study, image, effect_img, found, blocks)
+    read_estimate(study, effect_img, found, blocks)
     design = None  # it adds only effect sizes, so a damaged one stops nothing
     with suppress(InputError), reading("the design", ""):
         if design := found.first(lambda package: package.design()):
@@ -123,16 +121,10 @@ def _note_names(found: Discovery, provenance: Provenance) -> str:
 
 
 def _mask(
-    image: Map,
-    values: Floats,
-    mask_img: ImageLike | Files | None,
-    found: Discovery,
-    provenance: Provenance,
-    *,
-    signed: bool,
+    values: Floats, mask_img: Any, found: Discovery, provenance: Provenance, *, signed: bool
 ) -> tuple[Floats, Bools]:
     """Return the map with its infinite tops clipped, and its sites with data."""
-    source = "argument"
+    image, source = found.image, "argument"
     if mask_img is None:
         mask_img = found.first(lambda package: package.mask())
         source = (
@@ -168,37 +160,32 @@ def _mask(
 
 def _z_or_t(
     image: Map,
-    stat: str,
+    kind: str | None,
     dof: DofLike | None,
     sizes: Sizes,
     found: Discovery | None,
     provenance: Provenance,
 ) -> Statistic:
-    said = (
-        Found(dof, "argument")
-        if dof is not None
-        else found and found.agreed(lambda package: package.dof(), "df")
-    ) or dof_of_sizes(sizes)
-    if not said:
-        if stat == "t":
-            raise InputError(
-                f"The {image.label} is a t map, but neither its header nor the files beside it "
-                "give its degrees of freedom. Give dof (--dof N), the model's residual df."
-            )
-        return Z(None)
-    provenance.sources["dof"] = said.source
-    return check_statistic_dof(stat, said.value, said.source)
+    said: Found[Any] | None = Found(dof, "argument")
+    if dof is None:
+        said = (found and found.agreed(lambda package: package.dof(), "df")) or dof_of_sizes(sizes)
+    statistic = T if kind == "t" else Z
+    if said:
+        provenance.sources["dof"] = said.source
+        return statistic(check_dof(said.value, said.source))
+    if statistic is T:
+        raise InputError(
+            f"The {image.label} is a t map, but neither its header nor the files beside it "
+            "give its degrees of freedom. Give dof (--dof N), the model's residual df."
+        )
+    return Z(None)
 
 
-def _f_dof(
-    image: Map, kind: str, dof: DofLike | None, found: Discovery, provenance: Provenance
-) -> F:
-    given: Any = (dof, math.inf) if kind == CHI2 and not is_pair(dof) else dof
-    said = (
-        found.agreed(lambda package: package.f_dof(), "df")
-        if dof is None
-        else Found(given, "argument")
-    )
+def _f_test(kind: str, dof: DofLike | None, found: Discovery, provenance: Provenance) -> F:
+    image, given = found.image, (dof, math.inf) if kind == CHI2 and not is_pair(dof) else dof
+    said: Found[Any] | None = Found(given, "argument")
+    if dof is None:
+        said = found.agreed(lambda package: package.f_dof(), "df")
     if said is None and kind == CHI2:
         raise InputError(
             f"The {image.label} is {kind}, but its header does not give its degrees of freedom. "
@@ -239,7 +226,7 @@ def _read_residuals(
             f"The {stored.first.label} is on a different grid from the {image.label}. Give the "
             "residuals of the map's own model, or give the smoothness instead."
         )
-    provenance.note_doubts(stored.first)
+    provenance.cautions.warn_of(stored.first.doubts)
     series = found.first(lambda package: package.as_fitted(stored)) or stored
     if needs_dof:
         source = "the rank of the residuals, since AFNI converted a t map to z"

@@ -120,25 +120,15 @@ def _first_level(
     )
     image = open_map(model.mask_img_, "model's mask")
     inside = image.read() != 0
-    provenance.check_orientation(image)
+    provenance.note_reference(image)
     _note_designs(provenance, model.design_matrices_, vectors, runs)
     values, row_estimates = np.zeros(inside.shape), np.zeros((len(estimates), *inside.shape))
     values[inside], row_estimates[:, inside] = fitted, estimates
-    provenance.inputs.append(
-        {"role": "statistic map", "name": "fitted model", "sha256": array_checksum(values)}
-    )
+    provenance.note_input("statistic map", "fitted model", array_checksum(values))
     provenance.facts.contrast_name = contrast if isinstance(contrast, str) else None
     title = provenance.facts.contrast_name or "First-level contrast"
     mask = image.is_filled(values)
-    study = Study(
-        values,
-        image.geometry,
-        mask,
-        statistic,
-        smoothness,
-        provenance,
-        title,
-    )
+    study = Study(values, image.geometry, mask, statistic, smoothness, provenance, title)
     if not statistic.signed:
         study.row_estimates = row_estimates
         provenance.note_rows(list(map(str, model.design_matrices_[runs[0]])), vectors[runs[0]])
@@ -193,15 +183,11 @@ def _note_designs(
     provenance: Provenance, designs: list[pd.DataFrame], vectors: list[Floats], runs: list[int]
 ) -> None:
     """Keep the runs' designs as one, in which each has its own columns."""
-    provenance.note_design(
-        linalg.block_diag(*(designs[run].to_numpy(dtype=float) for run in runs)),
-        [
-            f"{name} (run {run + 1})" if len(designs) > 1 else str(name)
-            for run in runs
-            for name in designs[run].columns
-        ],
-        np.concatenate([vectors[run] for run in runs], axis=-1) / len(runs),
-    )
+    values = linalg.block_diag(*(designs[run].to_numpy(dtype=float) for run in runs))
+    suffix = " (run {})" * (len(designs) > 1)
+    names = [f"{name}{suffix.format(run + 1)}" for run in runs for name in designs[run].columns]
+    contrast = np.concatenate([vectors[run] for run in runs], axis=-1) / len(runs)
+    provenance.note_design(values, names, contrast)
 
 
 def _run_contrasts(contrast: Any, designs: list[pd.DataFrame]) -> list[Floats]:

@@ -76,7 +76,7 @@ def summarize(
     if residuals.leftover is not None:  # the kurtosis was of the data before the design's fit
         fit = replace(fit, kurtosis=0.0)
     available = count - (basis.shape[1] or int(fit.mean_share < 0.1 / count))
-    return fit, available if dof is None else min(dof, available)
+    return fit, min(dof or np.inf, available)
 
 
 def _zero_censored(volumes: Iterable[Floats], mask: Bools, censored: list[int]) -> Iterator[Floats]:
@@ -87,15 +87,6 @@ def _zero_censored(volumes: Iterable[Floats], mask: Bools, censored: list[int]) 
             censored.append(index)
             volume = np.zeros_like(volume)
         yield volume
-
-
-def covered(series: Series, within: Bools | None) -> Bools:
-    """Return the voxels of `within` where the residuals are not background, by the first few."""
-    varied = (v for v in series.volumes() if np.fmax.reduce(v, None) > np.fmin.reduce(v, None))
-    low = high = np.full(series.first.shape, np.nan)
-    for volume in islice(varied, 12):
-        low, high = np.fmin(low, volume), np.fmax(high, volume)
-    return series.first.has_data(high - low, within)
 
 
 def dof_of(series: Series, mask: Bools) -> float:
@@ -115,16 +106,16 @@ def spread_voxels(mask: Bools, count: int) -> tuple[Ints, ...]:
     return np.unravel_index(flat[chosen], mask.shape)
 
 
-def estimate(fit: Fit, space: Space, dof: float, *, local: bool = True) -> Smoothness:
-    """Return the smoothness of summarized residuals."""
-    return space.estimate_smoothness(fit.sums, fit.valid, dof, local=local)
-
-
 def smoothness_of(
     series: Series, within: Bools | None, dof: float | None, *, local: bool
 ) -> Smoothness:
     """Return the smoothness of a residual series that belongs to no study."""
-    mask = covered(series, within)
+    # The first few volumes that are not blank show where the background is.
+    varied = (v for v in series.volumes() if np.fmax.reduce(v, None) > np.fmin.reduce(v, None))
+    low = high = np.full(series.first.shape, np.nan)
+    for volume in islice(varied, 12):
+        low, high = np.fmin(low, volume), np.fmax(high, volume)
+    mask = series.first.has_data(high - low, within)
     if not mask.any():
         raise InputError(
             "The residuals do not vary anywhere in the mask, or are too few. Give the model's "
@@ -132,7 +123,7 @@ def smoothness_of(
         )
     space = space_of(series.first.geometry, mask)
     fit, dof = summarize(Residuals(series.volumes(), series.count, ""), space, dof, None)
-    return estimate(fit, space, dof, local=local)
+    return space.estimate_smoothness(fit.sums, fit.valid, dof, local=local)
 
 
 def needs_residuals(study: Study, settings: Settings, *, at_hand: bool) -> bool:
@@ -170,7 +161,7 @@ def use_fit(
     if tails or outliers:
         study.provenance.cautions.warn(tails + (outliers or "Look for outlying subjects or scans."))
     if study.smoothness is None:
-        study.smoothness = estimate(fit, space, dof)
+        study.smoothness = space.estimate_smoothness(fit.sums, fit.valid, dof, local=True)
         study.provenance.sources["smoothness"] = f"estimated locally from {source}"
     if settings.method != "standard":
         study.noise = space.to_image(fit.sums.noise(fit.valid))

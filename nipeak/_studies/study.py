@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Bools, Floats
 from .._core.group_model.model import GroupModel
 from .._errors import Cautions, InputError
+from .._io.formats.files import input_record
 from .._io.maps.base import Files, ImageLike, Map
 from .._options import check_number
 from .._record import Facts
@@ -41,6 +42,10 @@ class Provenance:
     #: The map that sets the coordinates, by which further images are read.
     reference: Map | None = None
 
+    def note_input(self, role: str, name: str, checksum: str) -> None:
+        """Keep the checksum of an input that is not a `Map`."""
+        self.inputs.append(input_record(role, name, checksum))
+
     def note_design(self, design: Floats, columns: list[str], contrast: Floats) -> None:
         """Keep a design and its contrast for the report."""
         self.checks["design"] = {
@@ -57,7 +62,7 @@ class Provenance:
                 f"{name}: {weight:g}" for name, weight in weights if abs(weight) > 1e-12
             )
 
-    def check_orientation(self, image: Map) -> None:
+    def note_reference(self, image: Map) -> None:
         """Note what places the map that sets the coordinates, and warn of any doubt about it."""
         self.reference, placement = image, image.placement
         self.checks["space"] = placement.space
@@ -65,19 +70,12 @@ class Provenance:
             self.sources["mesh"] = self.facts.mesh_name = placement.mesh_name
         self.inputs += placement.inputs
         self.facts.template = placement.template
-        for doubt in placement.doubts:
-            self.cautions.warn(doubt)
-        self.note_doubts(image)
-
-    def note_doubts(self, image: Map) -> None:
-        """Warn of anything that had to be assumed to read a map."""
-        for doubt in image.doubts:
-            self.cautions.warn(doubt)
+        self.cautions.warn_of([*placement.doubts, *image.doubts])
 
     def read_mask(self, source: ImageLike | Files, role: str, target: Map) -> Bools:
         """Read a mask onto the grid of `target`, and record its checksum."""
         image = target.open_alike(source, role)
-        self.note_doubts(image)
+        self.cautions.warn_of(image.doubts)
         inside = image.mask_on(target, self.cautions)
         self.inputs += image.checksums()
         return inside
@@ -160,11 +158,9 @@ class Study:
 
 def check_statistic_dof(name: str, dof: Any, source: str = "argument") -> Statistic:
     """Return the statistic of this name, if `dof` from `source` are usable as its own."""
-    return (
-        check_f_dof(dof, source)
-        if name == F.name
-        else statistic_named(name, check_dof(dof, source))
-    )
+    if name == F.name:
+        return check_f_dof(dof, source)
+    return statistic_named(name, check_dof(dof, source))
 
 
 def is_pair(dof: Any) -> bool:

@@ -40,10 +40,8 @@ def _chosen(image: Map, study: Study | None, alpha: float) -> tuple[Bools, str]:
     values = np.nan_to_num(image.read(), posinf=1e30, neginf=-1e30)
     present = values != 0
     size = np.abs(values[present])
-    if (size % 1 == 0).all():
-        return present, "those not zero"
     is_partial = study is None or present[study.mask].mean() < 0.95
-    if is_partial and study is not None and _is_copy(values, study):
+    if (size % 1 == 0).all() or (is_partial and study is not None and _is_copy(values, study)):
         return present, "those not zero"
     if "corrp" in image.name.lower() and size.max() <= 1 + _ROUNDING:
         return values >= 1 - alpha - _ROUNDING, f"those with 1 - p of {1 - alpha:g} or more"
@@ -55,10 +53,10 @@ def _chosen(image: Map, study: Study | None, alpha: float) -> tuple[Bools, str]:
         return present, "those not zero"
     raise InputError(
         f"The {image.label} has values from {size.min():.3g} to {size.max():.3g}, so it may be "
-        "a map of p, 1 - p or -log10 p, or not "
-        f"thresholded. Give a binary image of the significant {image.sites}. For 1 - p, make it "
-        f"with nilearn.image.math_img('img >= {1 - alpha:g}', img=...); for p, with "
-        f"'(img > 0) & (img <= {alpha:g})'; and for -log10 p, with 'img >= {-np.log10(alpha):.3f}'."
+        "a map of p, 1 - p or -log10 p, or not thresholded. Give a binary image of the significant "
+        f"{image.sites}. For 1 - p, make it with nilearn.image.math_img('img >= {1 - alpha:g}', "
+        f"img=...); for p, with '(img > 0) & (img <= {alpha:g})'; and for -log10 p, with "
+        f"'img >= {-np.log10(alpha):.3f}'."
     )
 
 

@@ -1,12 +1,12 @@
 """The options that shape tables, figures and pages. Nothing heavy is imported here."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 from .._errors import InputError
-from .._options import check_choice
+from .._options import check_choice, is_count
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 COORDINATE_SPACES = ("MNI", "Talairach")
@@ -30,6 +30,11 @@ class ViewOptions:
     columns: Sequence[str] | None = None
     coordinate_space: str | None = None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "ViewOptions":
+        """Return the options that are among a method's `arguments`, and the others' defaults."""
+        return cls(**{each.name: arguments.get(each.name, each.default) for each in fields(cls)})
+
     def __post_init__(self) -> None:
         check_choice("distinct_only", self.distinct_only, (False, True))
         check_choice("figure_format", self.figure_format, FIGURE_FORMATS)
@@ -45,16 +50,13 @@ class ViewOptions:
 
 
 def _column_names(columns: Any) -> tuple[str, ...]:
-    names = (
-        list(columns)
-        if isinstance(columns, Iterable) and not isinstance(columns, str)
-        else [columns]
-    )
+    is_several = isinstance(columns, Iterable) and not isinstance(columns, str)
+    names = list(columns) if is_several else [columns]
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"columns must be a list of the table's columns, but got {columns!r}.")
     return tuple(dict.fromkeys(names))
 
 
 def _check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if not is_count(value, least):
         raise InputError(f"{name} must be a whole number, {least} or more, but got {value!r}.")

@@ -51,13 +51,14 @@ def is_main(record: Record) -> Bools:
     """
     table = record.table
     main = is_distinct(table) | ~table["cluster_id"].duplicated().to_numpy()
+    strict = fwe_height(record)
     for part in record.parts():
         rows = table["peak_id"].searchsorted(part.table["peak_id"])
         if record.chosen is None:  # otherwise the activations are the clusters
             pieces = _activations(part, record.stat_threshold)
             # A peak that passed between sites, none of which did, is an activation of its own.
             main[rows] |= ~pd.Index(pieces).duplicated() | (pieces == 0)
-        if strict := fwe_height(record):
+        if strict:
             pieces = _activations(part, strict)
             tops = np.flatnonzero(~pd.Index(pieces).duplicated() & (pieces != 0))
             # So high a cut can also part two ripples of one top, which are within an FWHM.

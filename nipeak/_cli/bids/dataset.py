@@ -67,10 +67,8 @@ def check_output(root: Path, out_dir: Path) -> None:
     description = out_dir / "dataset_description.json"
     if description.exists():
         with reading(str(description), "Choose an empty output folder."):
-            if (
-                json.loads(description.read_bytes()).get("GeneratedBy", [{}])[0].get("Name")
-                != "nipeak"
-            ):
+            maker = json.loads(description.read_bytes()).get("GeneratedBy", [{}])[0]
+            if maker.get("Name") != "nipeak":
                 raise ValueError("it describes a dataset that nipeak did not make")
 
 
@@ -82,21 +80,15 @@ def describe(out_dir: Path, names: list[str]) -> None:
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "nipeak", "Version": __version__}],
     }
-    for name, content in (
-        ("dataset_description.json", layout.to_json(description)),
-        ("README", _README.encode()),
-    ):
+    files = {"dataset_description.json": layout.to_json(description), "README": _README.encode()}
+    for name, content in files.items():
         if not (out_dir / name).exists():  # users add authors and a licence to these
             write_file(out_dir / name, content)
     ignore = out_dir / ".bidsignore"
     kept = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
-    folders = sorted(
-        {f"/{name.split('/')[0]}" for name in names if "/" in name and not name.startswith("sub-")}
-    )
-    write_file(
-        ignore,
-        "".join(f"{line}\n" for line in dict.fromkeys([*kept, *_IGNORED, *folders])).encode(),
-    )
+    tops = {name.split("/")[0] for name in names if "/" in name and not name.startswith("sub-")}
+    lines = dict.fromkeys([*kept, *_IGNORED, *(f"/{top}" for top in sorted(tops))])
+    write_file(ignore, "".join(f"{line}\n" for line in lines).encode())
 
 
 def summarize(out_dir: Path, failures: list[Outcome]) -> None:
@@ -112,22 +104,17 @@ def summarize(out_dir: Path, failures: list[Outcome]) -> None:
         except InputError as error:
             failed[name] = str(error)
             continue
-        table, settings, found = (
-            layout.decode_table(manifest["table"]),
-            manifest["settings"],
-            name_entities(name),
-        )
+        table, settings = layout.decode_table(manifest["table"]), manifest["settings"]
+        found = name_entities(name)
         about: dict[str, Any] = {
             "map": name,
             **{column: found.get(key) for column, key in _KEYS.items()},
+            "participant_id": f"sub-{found['sub']}" if "sub" in found else None,
+            "method": settings["method"],
+            "confidence_level": settings["confidence_level"],
+            "dof": None,  # this column keeps its place, before any numerator's
+            **statistic_named(manifest["stat"], manifest["dof"]).named_degrees,
         }
-        about["participant_id"] = ("sub" in found and f"sub-{found['sub']}") or None
-        about.update(
-            method=settings["method"],
-            confidence_level=settings["confidence_level"],
-            dof=None,  # this column keeps its place, before any numerator's
-        )
-        about.update(statistic_named(manifest["stat"], manifest["dof"]).named_degrees)
         tables.append(table.assign(**about)[[*about, *table.columns]].astype(object))
         page = "report.html" if (out_dir / f"{name}_report.html").exists() else "peaks.tsv"
         maps.append(
@@ -144,11 +131,8 @@ def summarize(out_dir: Path, failures: list[Outcome]) -> None:
                 "warnings": len(manifest["warnings"]),
             }
         )
-    everything = (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=list(_MAP_COLUMNS)[:-1])
-    )
+    tables = tables or [pd.DataFrame(columns=list(_MAP_COLUMNS)[:-1])]
+    everything = pd.concat(tables, ignore_index=True)
     write_file(out_dir / TABLE, to_tsv(everything).encode("utf-8", "replace"))
     write_file(out_dir / "peaks.json", column_sidecar(everything.columns, _MAP_COLUMNS))
     page = render(

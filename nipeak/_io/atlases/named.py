@@ -116,14 +116,17 @@ def is_word(atlas: Any) -> bool:
     return isinstance(atlas, str) and bool(re.fullmatch(r"[\w -]+", atlas))
 
 
-def fetch_atlas(name: str, *, on_surface: bool = False) -> Any:
-    """Return an atlas from Nilearn's cache, into which it is downloaded if need be."""
+def fetch_atlas(name: str, kind: str = "volume") -> Any:
+    """Return an atlas from Nilearn's cache, into which it is downloaded if need be.
+
+    An atlas that has several versions comes in the one for this `kind` of space.
+    """
     from nilearn import datasets
 
     atlas = ATLASES[name]
     try:
         with warnings.catch_warnings(action="ignore"):  # such as of structures that an image lacks
-            return (atlas.surface if on_surface and atlas.surface else atlas.volume)(datasets)
+            return ((kind == "surface" and atlas.surface) or atlas.volume)(datasets)
     except Exception as error:  # a download or an archive can fail in any number of ways
         problem = "could not be downloaded" if isinstance(error, OSError) else "could not be read"
         raise InputError(

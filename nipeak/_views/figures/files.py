@@ -4,6 +4,8 @@ import io
 import os
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -50,13 +52,16 @@ def _png(pixels: NDArray[np.uint8]) -> bytes:
     )
 
 
-def new_figure(output_file: str | os.PathLike[str] | None) -> Figure:
-    """Return a figure that pyplot shows, unless it is meant for a file."""
-    if output_file is not None:
-        return Figure()
-    from matplotlib import pyplot
+@contextmanager
+def figure_for(output_file: str | os.PathLike[str] | None) -> Iterator[Figure]:
+    """Yield a figure to draw on, which then goes to the file, or without one is pyplot's."""
+    if output_file is None:
+        from matplotlib import pyplot
 
-    return pyplot.figure()
+        yield pyplot.figure()
+    else:
+        yield (figure := Figure())
+        write_figure(figure, output_file)
 
 
 def write_figure(figure: Figure, output_file: str | os.PathLike[str] | None) -> None:

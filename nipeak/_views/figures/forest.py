@@ -15,7 +15,7 @@ from ..options import ViewOptions
 from ..rows import featured_rows, is_distinct, is_lesser, signs
 from ..text import layout, numbers, terms
 from ..text.selection import selection_of
-from .files import new_figure, write_figure
+from .files import figure_for, write_figure
 from .palette import BLUE, OBSERVED
 
 #: In inches: a journal's full width, a row's height, the tallest figure, and its margins.
@@ -38,9 +38,9 @@ def plot_heights(
     """Draw on `axes`, or else on a new figure of pyplot's."""
     rows = featured_rows(record, options)
     if axes is None:
-        axes = draw_forest(record, rows, options, new_figure(output_file))
-    else:
-        _draw(record, rows, options, axes)
+        with figure_for(output_file) as figure:
+            return draw_forest(record, rows, options, figure)
+    _draw(record, rows, options, axes)
     write_figure(axes.figure, output_file)  # type: ignore[arg-type]
     return axes
 
@@ -58,12 +58,16 @@ def draw_forest(record: Record, rows: list[int], options: ViewOptions, figure: F
     # Placing these by hand saves Matplotlib from measuring every tick's label three times.
     axes.xaxis.set_label_coords(0.5, -0.27 / body)
     axes.yaxis.set_label_coords(0, 0.5)
-    axes.set_title(axes.get_title(), y=1, pad=_title_pad(record), fontsize=10, parse_math=False)
+    _set_title(record, axes, axes.get_title())
     return axes
 
 
-def _title_pad(record: Record) -> float:
-    return 34 + _TOP_AXIS * (_d_per_unit(record) is not None)
+def _top_axis_height(record: Record) -> float:
+    return _TOP_AXIS * (_d_per_unit(record) is not None)
+
+
+def _set_title(record: Record, axes: Axes, title: str) -> None:
+    axes.set_title(title, y=1, pad=34 + _top_axis_height(record), fontsize=10, parse_math=False)
 
 
 def _lead_texts(record: Record, rows: list[int]) -> list[str]:
@@ -78,12 +82,10 @@ def _draw(record: Record, chosen: list[int], options: ViewOptions, axes: Axes) -
         table.loc[is_lesser(table), ["height", "height_low", "height_high"]] = np.nan
     y, sign, main = np.arange(len(table)), signs(table), _main(record)
     names = [main] + ["height"] * bool(main != "height" and table["height"].notna().any())
-    observed, voxel = (
-        terms.on_effect_scale(record, table[name]) for name in ("stat", "voxel_stat")
-    )
-    cuts = terms.on_effect_scale(record, record.stat_threshold) * np.unique(
-        sign if len(sign) else [1]
-    )
+    observed = terms.on_effect_scale(record, table["stat"])
+    voxel = terms.on_effect_scale(record, table["voxel_stat"])
+    sides = np.unique(sign if len(sign) else [1])
+    cuts = terms.on_effect_scale(record, record.stat_threshold) * sides
     limits = [table[name + end].to_numpy() for name in names for end in ("_low", "_high")]
     drawn = np.concatenate([[0], observed, voxel, cuts, *(v[sign * v > 0] for v in limits)])
     drawn = drawn[np.isfinite(drawn)]
@@ -92,10 +94,8 @@ def _draw(record: Record, chosen: list[int], options: ViewOptions, axes: Axes) -
 
     handles, level, unbounded = [], numbers.level(record), False
     for name, style, shift in zip(names, (_MAIN_STYLE, _HEIGHT_STYLE), (0, 0.33), strict=False):
-        rows = y + shift
-        unbounded |= _intervals(axes, table, name, rows, ends, style)
+        unbounded |= _intervals(axes, table, name, y + shift, ends, style)
         handles.append(Line2D([], [], label=f"{name}, {level} interval", **style))
-    rows = y * 1.0
     marks = [(observed, "observed", "observed", "D", 4)]
     if record.facts.interpolated:
         marks = [
@@ -104,7 +104,7 @@ def _draw(record: Record, chosen: list[int], options: ViewOptions, axes: Axes) -
         ]
     for values, label, name, marker, size in marks:
         style = {**_OBSERVED, "marker": marker, "markersize": size}
-        axes.plot(values, rows, label=label, zorder=4, **style)
+        axes.plot(values, y * 1.0, label=label, zorder=4, **style)
         handles.append(Line2D([], [], label=name, **style))
     axes.axvline(0, color="0.3", linewidth=0.8)
     if record.settings.method == "standard" and selection_of(record).height:
@@ -117,23 +117,19 @@ def _draw(record: Record, chosen: list[int], options: ViewOptions, axes: Axes) -
     axes.set(xlim=ends, ylim=(max(len(table), 1) - 0.4, -0.6))
     _label_axes(record, table, axes)
     if 0 < len(table) <= _MOST_NAMES:
-        beside: dict[str, Any] = {
-            "transform": axes.get_yaxis_transform(),
-            "fontsize": _FONT_SIZE,
-            "va": "center",
-        }
+        beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center"}
         for row, text in enumerate(_lead_texts(record, chosen), start=-1):
-            axes.text(1.02, row, text, fontweight="bold" if row < 0 else "normal", **beside)
-    top_axis_height = _TOP_AXIS * (_d_per_unit(record) is not None)
+            weight = "bold" if row < 0 else "normal"
+            axes.text(1.02, row, text, fontsize=_FONT_SIZE, fontweight=weight, **beside)
     key: dict[str, Any] = {"handles": handles, "ncols": 3, "frameon": False, "fontsize": _FONT_SIZE}
     if not len(table):
         text = "No peak was found" if record.table.empty else "No peak was asked for"
         axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes, backgroundcolor="white")
     else:
-        pad = 0.3 + top_axis_height / _FONT_SIZE
+        pad = 0.3 + _top_axis_height(record) / _FONT_SIZE
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=pad, **key)
     if title:
-        axes.set_title(title, y=1, pad=_title_pad(record), fontsize=10, parse_math=False)
+        _set_title(record, axes, title)
 
 
 def _intervals(
@@ -183,11 +179,8 @@ def _label_axes(record: Record, table: pd.DataFrame, axes: Axes) -> None:
             "top", functions=(lambda x: np.multiply(x, factor), lambda d: np.divide(d, factor))
         )
         top.tick_params(labelsize=_FONT_SIZE, pad=1)
-        top.set_xlabel(
-            terms.estimates(record)[_standardized(record)].symbol.rstrip("= "),
-            fontsize=_FONT_SIZE + 1,
-            labelpad=2,
-        )
+        symbol = terms.estimates(record)[_standardized(record)].symbol.rstrip("= ")
+        top.set_xlabel(symbol, fontsize=_FONT_SIZE + 1, labelpad=2)
 
 
 def _names(record: Record, table: pd.DataFrame) -> list[str]:

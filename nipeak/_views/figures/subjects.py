@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 from ..._core.arrays import Bools, Floats, Ints
 from ..._core.linear_model import column_space
 from ..._errors import InputError
+from ..._options import is_count
 from ..._record import Record
 from ..text import layout, numbers, terms
 from .palette import BLUE, OBSERVED
@@ -55,11 +55,7 @@ class Fit(NamedTuple):
 def row_of(record: Record, peak_id: Any) -> int:
     """Return the row of a peak whose subjects' values the result has."""
     record.subjects_at_peaks()
-    if (
-        isinstance(peak_id, bool)
-        or not isinstance(peak_id, Integral)
-        or not 0 < int(peak_id) <= len(record.table)
-    ):
+    if not is_count(peak_id, 1) or peak_id > len(record.table):
         raise InputError(
             f"peak_id must be that of one of the table's {len(record.table)} rows, from 1, but got "
             f"{peak_id!r}."
@@ -212,11 +208,8 @@ def _draw_effect(axes: Axes, record: Record, name: str, row: layout.Row, observe
     axes.vlines(1, inner, outer, color=BLUE, linewidth=2, label="interval")
     axes.axhline(0, color="0.3", linewidth=0.8)
     digits = layout.column(record, name).digits or 0
-    labels = [
-        f"Observed\n{numbers.number(observed, digits)}",
-        f"Corrected\n{numbers.number(value, digits)}",
-    ]
-    axes.set_xticks([0, 1], labels)
+    before, after = (numbers.number(each, digits) for each in (observed, value))
+    axes.set_xticks([0, 1], [f"Observed\n{before}", f"Corrected\n{after}"])
     axes.annotate(
         f"{numbers.level(record)} CI",
         (1, outer),
@@ -235,11 +228,8 @@ def _observed(record: Record, fit: Fit, row: layout.Row, column: str) -> float:
     if column == "effect_raw":
         return fit.estimate
     plain = "subject" not in record.checks["design"]
-    if (
-        column == "effect_r"
-        and plain
-        and math.isclose(fit.estimate, fit.least_squares, rel_tol=1e-4)
-    ):
+    is_unweighted = math.isclose(fit.estimate, fit.least_squares, rel_tol=1e-4)
+    if column == "effect_r" and plain and is_unweighted:
         noise = np.linalg.norm(fit.weights) * np.linalg.norm(fit.residuals)
         return fit.estimate / math.hypot(fit.estimate, noise)  # the sample's partial correlation
     if not row["effect"]:

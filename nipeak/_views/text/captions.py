@@ -77,11 +77,8 @@ def column_notes(
             value = f"{layout.SHORT} marks a value" if marks else "A value may lie"
             notes.append(f"{value} below the threshold, which {terms.tested(record)} passed.")
     if "p_fwer" in names:
-        tested = (
-            f"the peak's highest {site}, by sign flips"
-            if record.settings.n_resamples
-            else terms.tested(record)
-        )
+        by_flips = f"the peak's highest {site}, by sign flips"
+        tested = by_flips if record.settings.n_resamples else terms.tested(record)
         notes.append(f"p FWE is the family-wise p-value of {tested}.")
     if "cluster_p_fwer" in names or "cluster_p_fdr" in names:
         notes.append("Cluster p is the corrected p-value of the cluster's size.")
@@ -105,8 +102,7 @@ def _estimate_notes(record: Record, columns: list[Column], *, marks: bool) -> li
         )
     of_peak = [f"Height is its height {heights}, corrected for selection"] * bool(heights)
     if any(column.name.startswith(("region_volume", "region_area")) for column in columns):
-        kind = "Wald ellipsoid" if record.settings.location == "wald" else "confidence region"
-        of_peak.append(f"Region is the size of the {level(record)} {kind} for its location")
+        of_peak.append(f"Region is the size of the {terms.region_kind(record)} for its location")
     if "distinct" not in record.table:
         joined = ", and ".join(of_peak)
         return [*notes, f"For the row nearest a true peak, {joined}."] if of_peak else notes
@@ -134,11 +130,8 @@ def drawn_peaks(record: Record, options: ViewOptions, drawn: int) -> str:
 
 def row_describer(record: Record) -> Callable[[Row], str]:
     """Return what writes a line on a row, with the numbers that the summary has no column for."""
-    columns = [
-        layout.column(record, name)
-        for name in terms.estimates(record)
-        if not name.startswith("cohens")
-    ]
+    names = [name for name in terms.estimates(record) if not name.startswith("cohens")]
+    columns = [layout.column(record, name) for name in names]
     return partial(_details, record, columns, layout.size_units(record, "region_column"))
 
 

@@ -1,7 +1,5 @@
 """What each column and flag of the table means."""
 
-from collections.abc import Iterable
-
 from ..._errors import InputError
 
 FLAGS = {
@@ -28,120 +26,100 @@ FLAGS = {
     ),
 }
 
-#: Each column's meaning and units.
-COLUMNS: dict[str, tuple[str, str | None]] = {
-    "peak_id": (
-        "The peak's number, strongest first; the same in every table, image and figure.",
-        None,
-    ),
+#: The effect's columns in other units than the statistic's, best first: the words for those units
+#: in a heading and in a sentence, and the effect's symbol.
+EFFECT_UNITS = {
+    "effect_d": ("d", "as Cohen's d", "d = "),
+    "effect_r": ("r", "as a partial correlation", "r = "),
+    "effect_f": ("f", "as Cohen's f", "f = "),
+    "effect_raw": ("contrast units", "in the contrast's own units", ""),
+}
+_EFFECTS = {"effect": "in the units of height"} | {n: own[1] for n, own in EFFECT_UNITS.items()}
+
+#: What each column means. Its units are in its name: see `units`.
+COLUMNS = {
+    "peak_id": "The peak's number, strongest first; the same in every table, image and figure.",
     "cluster_id": (
         "The cluster of connected voxels above the pre-threshold, or the piece of within_img, that "
-        "holds the peak.",
-        None,
+        "holds the peak."
     ),
-    **{
-        axis: (f"World {axis} coordinate of the peak, found between voxels.", "mm")
-        for axis in "xyz"
-    },
+    **{axis: f"World {axis} coordinate of the peak, found between voxels." for axis in "xyz"},
     "structure": (
-        "The CIFTI structure that holds the peak. A subcortical one has no hemisphere or vertex.",
-        None,
+        "The CIFTI structure that holds the peak. A subcortical one has no hemisphere or vertex."
     ),
-    "hemisphere": ("On a surface, the peak's hemisphere: left, right, or none (cerebellum).", None),
-    "vertex": ("The index, from 0, of the peak's highest vertex in that hemisphere.", None),
-    "stat": (
-        "Observed height in the map's units, found between voxels. Inflated by selection.",
-        None,
-    ),
-    "z_score": ("Observed height on the z scale.", None),
+    "hemisphere": "On a surface, the peak's hemisphere: left, right, or none (cerebellum).",
+    "vertex": "The index, from 0, of the peak's highest vertex in that hemisphere.",
+    "stat": "Observed height in the map's units, found between voxels. Inflated by selection.",
+    "z_score": "Observed height on the z scale.",
     "voxel_stat": (
-        "The highest of the voxels or vertices that enclose the peak, as other packages report it.",
-        None,
+        "The highest of the voxels or vertices that enclose the peak, as other packages report it."
     ),
-    "p_peak": ("Chance that a peak of pure noise above the pre-threshold is this high.", None),
-    "p_fdr": ("p_peak adjusted for the false discovery rate over all candidates.", None),
-    "p_fwer": ("Chance that pure noise has a peak this high anywhere in the search region.", None),
+    "p_peak": "Chance that a peak of pure noise above the pre-threshold is this high.",
+    "p_fdr": "p_peak adjusted for the false discovery rate over all candidates.",
+    "p_fwer": "Chance that pure noise has a peak this high anywhere in the search region.",
     "height": (
         "Median-unbiased true height, given selection; a noncentrality if the df are known, and "
-        "its root for F.",
-        None,
+        "its root for F."
     ),
-    "height_low": ("Lower confidence limit of the true height.", None),
-    "height_high": ("Upper confidence limit of the true height.", None),
-    "region_volume_mm3": ("Volume of the confidence region for the true peak's location.", "mm^3"),
-    "region_area_mm2": ("On a surface, the area of the region's vertices.", "mm^2"),
+    "height_low": "Lower confidence limit of the true height.",
+    "height_high": "Upper confidence limit of the true height.",
+    "region_volume_mm3": "Volume of the confidence region for the true peak's location.",
+    "region_area_mm2": "On a surface, the area of the region's vertices.",
     **{
-        f"semi_axis_{k}_mm": (f"{rank} semi-axis of the ellipsoid that holds the region.", "mm")
+        f"semi_axis_{k}_mm": f"{rank} semi-axis of the ellipsoid that holds the region."
         for k, rank in enumerate(("Longest", "Middle", "Shortest"), start=1)
     },
     "region_at_edge": (
-        "Whether the region reaches the edge of the mask, beyond which nothing is known.",
-        None,
+        "Whether the region reaches the edge of the mask, beyond which nothing is known."
     ),
-    "cluster_size_mm3": ("Volume of the cluster.", "mm^3"),
+    "cluster_size_mm3": "Volume of the cluster.",
     "cluster_p_fwer": (
-        "Chance that pure noise has a cluster this large anywhere in the search region.",
-        None,
+        "Chance that pure noise has a cluster this large anywhere in the search region."
     ),
-    "cluster_p_fdr": (
-        "The cluster's p-value, adjusted for the false discovery rate of clusters.",
-        None,
-    ),
-    "cluster_area_mm2": ("On a surface, the area of the cluster.", "mm^2"),
+    "cluster_p_fdr": "The cluster's p-value, adjusted for the false discovery rate of clusters.",
+    "cluster_area_mm2": "On a surface, the area of the cluster.",
     "selection_z": (
-        "The height that was tested: z_score, or that of the noisier field for carve and split.",
-        None,
+        "The height that was tested: z_score, or that of the noisier field for carve and split."
     ),
-    "cohens_d": (
-        "Median-unbiased Cohen's d at the true peak, in residual standard deviations.",
-        None,
-    ),
-    "cohens_d_low": ("Lower confidence limit of Cohen's d.", None),
-    "cohens_d_high": ("Upper confidence limit of Cohen's d.", None),
-    "cohens_f": ("Median-unbiased Cohen's f at the true peak of an F map.", None),
-    "cohens_f_low": ("Lower confidence limit of Cohen's f.", None),
-    "cohens_f_high": ("Upper confidence limit of Cohen's f.", None),
+    "cohens_d": "Median-unbiased Cohen's d at the true peak, in residual standard deviations.",
+    "cohens_d_low": "Lower confidence limit of Cohen's d.",
+    "cohens_d_high": "Upper confidence limit of Cohen's d.",
+    "cohens_f": "Median-unbiased Cohen's f at the true peak of an F map.",
+    "cohens_f_low": "Lower confidence limit of Cohen's f.",
+    "cohens_f_high": "Upper confidence limit of Cohen's f.",
     **{
-        f"effect{suffix}{end}": (
-            f"{what} the true map at the row's own coordinates, {units}.",
-            None,
-        )
-        for suffix, units in (
-            ("", "in the units of height"),
-            ("_d", "as Cohen's d"),
-            ("_r", "as a partial correlation"),
-            ("_f", "as Cohen's f"),
-            ("_raw", "in the contrast's own units"),
-        )
-        for end, what in (
-            ("", "Estimate of"),
-            ("_low", "Lower limit of"),
-            ("_high", "Upper limit of"),
-        )
+        f"{name}{end}": f"{what} of the true map at the row's own coordinates, {words}."
+        for name, words in _EFFECTS.items()
+        for end, what in (("", "Estimate"), ("_low", "Lower limit"), ("_high", "Upper limit"))
     },
-    "prominence": ("How far the map falls, at least, on any path to a higher row.", None),
-    "distinct": ("Whether the row shows a true peak of its own, which its region holds.", None),
-    "parent_id": ("The distinct row that this one stands under: itself if distinct, or 0.", None),
-    "label": ("The atlas structure at the observed peak.", None),
+    "prominence": "How far the map falls, at least, on any path to a higher row.",
+    "distinct": "Whether the row shows a true peak of its own, which its region holds.",
+    "parent_id": "The distinct row that this one stands under: itself if distinct, or 0.",
+    "label": "The atlas structure at the observed peak.",
     "region_labels": (
         "The structures that the region reaches, with their shares of its volume (not "
-        "probabilities).",
-        None,
+        "probabilities)."
     ),
-    "flags": ("Why a number is missing or needs care, comma-separated; empty when clean.", None),
+    "flags": "Why a number is missing or needs care, comma-separated; empty when clean.",
 }
 
 
-def meanings(names: Iterable[str]) -> dict[str, tuple[str, str | None]]:
-    """Return `COLUMNS`, with those among `names` that hold the rows of an F contrast."""
+def meaning(name: str) -> str | None:
+    """Return what a column means, if any table has it. An F contrast has one for each row."""
     text = "Row {} of the contrast, estimated at the voxel of voxel_stat. Inflated by selection."
-    rows = (name for name in names if name.startswith("estimate_"))
-    return COLUMNS | {name: (text.format(name.removeprefix("estimate_")), None) for name in rows}
+    row = name.removeprefix("estimate_")
+    return COLUMNS.get(name) if row == name else text.format(row)
+
+
+def units(name: str) -> str | None:
+    """Return a column's units, as BIDS writes them."""
+    ending = "mm" if name in ("x", "y", "z") else name.rpartition("_")[2]
+    return {"mm": "mm", "mm2": "mm^2", "mm3": "mm^3"}.get(ending)
 
 
 def check_names(names: list[str]) -> None:
     """Raise for a name that no result's table has, so that a slip shows before any analysis."""
-    if unknown := [name for name in names if name not in meanings(names)]:
+    if unknown := [name for name in names if not meaning(name)]:
         raise InputError(
             f"--columns has {', '.join(map(repr, unknown))}, which no table has. Choose from "
             f"{', '.join(COLUMNS)}."

@@ -58,11 +58,8 @@ def _tsv_columns(record: Record, options: ViewOptions) -> list[Column]:
     """Return the columns of `summary_table`, and by default the effect in all of its units."""
     names, estimates = tables.summary_columns(record, options), terms.estimates(record)
     if options.columns is None:
-        names += [
-            name
-            for name in estimates
-            if name not in names and (name.startswith("effect") or "effect" not in estimates)
-        ]
+        effects = [name for name in estimates if name.startswith("effect")]
+        names += [name for name in effects or estimates if name not in names]
     return layout.named_columns(record, names)
 
 

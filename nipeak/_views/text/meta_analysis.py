@@ -3,11 +3,10 @@
 import hashlib
 import json
 import re
-from numbers import Integral
 from typing import Any
 
 from ..._errors import InputError
-from ..._options import check_choice
+from ..._options import check_choice, is_count
 from ..._record import Record
 from ..coordinates import standard_space
 from ..options import ViewOptions
@@ -28,9 +27,7 @@ def export(
 ) -> str:
     """Return the coordinates as "sleuth" or "nimads". Negative peaks are an analysis apart."""
     check_choice("format", kind, tuple(FILES))
-    if n_subjects is not None and (
-        isinstance(n_subjects, bool) or not isinstance(n_subjects, Integral) or n_subjects < 1
-    ):
+    if n_subjects is not None and not is_count(n_subjects, 1):
         raise InputError(f"n_subjects must be a whole number above 0, but got {n_subjects!r}.")
     space, subjects = _space(record, options), n_subjects or terms.subjects(record)
     rows = layout.read_rows(record, summary_rows(record, options))
@@ -110,9 +107,5 @@ def _nimads(
 
     kept = [analysis(name, rows) for name, rows in analyses.items() if rows]
     own = {"name": study, "authors": "", "publication": "", "metadata": {}, "analyses": kept}
-    studyset = {
-        "id": identify(own),
-        "name": study,
-        "studies": [{"id": identify(study, kept), **own}],
-    }
-    return json.dumps(studyset, indent=2) + "\n"
+    studies = [{"id": identify(study, kept), **own}]
+    return json.dumps({"id": identify(own), "name": study, "studies": studies}, indent=2) + "\n"

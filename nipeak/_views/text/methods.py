@@ -20,13 +20,14 @@ _PARTS = {"volume": " in the subcortex", "surface": " in the cortex"}
 def methods_text(record: Record, options: ViewOptions) -> tuple[str, list[str]]:
     """Return a methods paragraph for a paper, and the works that it cites."""
     selection = selection_of(record)
+    bonferroni = not record.facts.interpolated and not record.settings.n_resamples
     sentences = [
         *model_sentences(record),
         *_map(record),
         *_search(record),
         *_added_noise(record),
         *selection.methods(),
-        *_bonferroni(record),
+        *["Where the noise was rough, Bonferroni's bound was used if it was lower."] * bonferroni,
         *([selection.clusters()] if len(record.table) else []),
         *_effects(record),
         *_location(record),
@@ -39,19 +40,17 @@ def methods_text(record: Record, options: ViewOptions) -> tuple[str, list[str]]:
 def _map(record: Record) -> list[str]:
     published, degrees = record.settings.as_published, record.statistic.degrees_text
     behind = "" if terms.is_converted(record) else "from a t map with "
-    sentences = [
-        f"Peak inference was done with nipeak {record.versions['nipeak']}, "
-        + (
+    basis = "which builds on Green and Taylor (2025)."
+    if published:
+        basis = (
             "by the procedure of Green and Taylor (2025) as published, with only its misprints "
             "corrected. Effects and distinct peaks are additions to that procedure."
-            if published
-            else "which builds on Green and Taylor (2025)."
-        ),
-        f"The {record.stat} map"
-        + f" ({behind}{degrees} degrees of freedom)" * bool(degrees)
-        + (" was converted to z and " if terms.is_converted(record) else " was ")
-        + ", and ".join(_interpolation(record, part) for part in record.parts())
-        + ".",
+        )
+    which = f"{record.stat} map" + f" ({behind}{degrees} degrees of freedom)" * bool(degrees)
+    how = ", and ".join(_interpolation(record, part) for part in record.parts())
+    sentences = [
+        f"Peak inference was done with nipeak {record.versions['nipeak']}, {basis}",
+        f"The {which} was {'converted to z and ' * terms.is_converted(record)}{how}.",
     ]
     if published and degrees:
         sentences.append(
@@ -108,11 +107,6 @@ def _added_noise(record: Record) -> list[str]:
     ] * (settings.method != "standard")
 
 
-def _bonferroni(record: Record) -> list[str]:
-    applies = not record.facts.interpolated and not record.settings.n_resamples
-    return ["Where the noise was rough, Bonferroni's bound was used if it was lower."] * applies
-
-
 def _effects(record: Record) -> list[str]:
     """Describe the method that made the result's effects, which may be an earlier release's."""
     if "effect" not in record.table or record.table.empty:
@@ -153,7 +147,7 @@ def _location(record: Record) -> list[str]:
             "explains, which is evidence of a true local maximum of its own."
         )
     region = f"{level(record)} confidence region"
-    if terms.regions_guaranteed(record):
+    if "distinct" in table and record.settings.location != "wald":
         sentences.append(
             f"Its {region} is built to hold such a maximum, at a rate that rests on random field "
             "approximations and on simulation."

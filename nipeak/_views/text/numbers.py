@@ -67,14 +67,9 @@ def estimate_parts(row: Mapping[Any, Any], name: str, digits: int = 2) -> tuple[
     return number(value, digits) if sign * value >= 0 else MISSING, limits[0], limits[1]
 
 
-def interval(row: Mapping[Any, Any], name: str, digits: int = 2) -> str:
-    """Format the interval of a row's column `name`; empty if it has none."""
-    _, low, high = estimate_parts(row, name, digits)
-    if low == high and low in (MISSING, NO_BOUND):
-        return "" if low == MISSING else f"[{NO_BOUND}]"
-    return f"[{low}, {high}]"
-
-
 def estimate(row: Mapping[Any, Any], name: str, digits: int = 2) -> str:
-    """Format a row's column `name` with its interval."""
-    return f"{estimate_parts(row, name, digits)[0]} {interval(row, name, digits)}".rstrip()
+    """Format a row's column `name` with its interval, if it has one."""
+    value, low, high = estimate_parts(row, name, digits)
+    if low == high == MISSING:
+        return value
+    return f"{value} [{NO_BOUND}]" if low == high == NO_BOUND else f"{value} [{low}, {high}]"

@@ -55,13 +55,10 @@ def printout(record: Record, options: ViewOptions, most: int = 15) -> str:
     notes = [
         "Estimates are corrected for selection.",
         f"Intervals and regions are at {numbers.level(record)}.",
-        *(
-            [f"{lead.heading.split()[0]}s are given {lead.units}."]
-            if any(c.name == lead.column for c in columns)
-            else []
-        ),
-        selection_of(record).clusters(),
     ]
+    if any(column.name == lead.column for column in columns):
+        notes.append(f"{lead.heading.split()[0]}s are given {lead.units}.")
+    notes.append(selection_of(record).clusters())
     if "distinct" in record.table:
         distinct = is_distinct(record.table).sum()
         notes.append(
@@ -74,12 +71,9 @@ def printout(record: Record, options: ViewOptions, most: int = 15) -> str:
             f"{_SHORT} marks a value below the threshold, which {terms.tested(record)} passed."
         )
     if left := len(record.table) - len(rows):
-        notes.append(
-            f"The full table has {numbers.count(left, 'more peak')}"
-            + f", and the summary {len(summary) - len(rows):,} of those"
-            * (len(summary) > len(rows))
-            + "."
-        )
+        unlisted = len(summary) - len(rows)
+        of_those = f", and the summary {unlisted:,} of those" if unlisted else ""
+        notes.append(f"The full table has {numbers.count(left, 'more peak')}{of_those}.")
     return "\n".join([*lines, *textwrap.wrap(" ".join(notes), _WIDTH)])
 
 

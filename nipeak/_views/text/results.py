@@ -22,11 +22,8 @@ def results_text(record: Record) -> str:
     sentences = [f"{text}."]
     if "distinct" in table and len(table) > 1:
         distinct = int(is_distinct(table).sum())
-        verb, whose = (
-            ("were", "true local maxima of their")
-            if distinct > 1
-            else ("was", "a true local maximum of its")
-        )
+        verb = "were" if distinct > 1 else "was"
+        whose = "true local maxima of their" if distinct > 1 else "a true local maximum of its"
         sentences.append(
             f"Of the {len(table):,} peaks, {distinct or 'none'} {verb} distinct (shown to be "
             f"{whose} own)."
@@ -80,7 +77,6 @@ def _region(record: Record, row: Row) -> list[str]:
     if not row.get("distinct", True):
         said = len(record.table) > 1 and not record.table["distinct"].any()
         return [] if said else ["It was not shown to be a true local maximum of its own."]
-    kind = "Wald ellipsoid" if record.settings.location == "wald" else "confidence region"
     whose = "It was distinct, and the" if "distinct" in row else "The"
     size = layout.size_in(layout.size_units(record, "region_column"), row)
-    return [f"{whose} {level(record)} {kind} for its location measured {size}."] * bool(size)
+    return [f"{whose} {terms.region_kind(record)} for its location measured {size}."] * bool(size)

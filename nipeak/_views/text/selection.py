@@ -16,23 +16,22 @@ _RATES = {
 
 
 class Selection:
-    """The words for peaks that were chosen by their height."""
+    """The words for peaks that were chosen by their height.
 
-    #: Which part of the map the figures colour.
+    Attributes
+    ----------
+    shown : which part of the map the figures colour.
+    height : what every row had to pass, in the map's units; None if the rows had no such test.
+    is_corrected : whether the test of height allows for the search.
+    """
+
     shown = "past the threshold"
 
     def __init__(self, record: Record) -> None:
         self.record, self.settings = record, record.settings
-
-    @property
-    def height(self) -> float | None:
-        """The height that every row had to pass, in the map's units, if there is one."""
-        return self.record.stat_threshold
-
-    @property
-    def is_corrected(self) -> bool:
-        """Whether the error rate allows for the search."""
-        return self.settings.height_control in ("fdr", "fwer")
+        self.height = record.stat_threshold if record.chosen is None else None
+        self.is_corrected = record.settings.height_control in ("fdr", "fwer")
+        self._stat = f"|{record.stat}|" if record.settings.two_sided else record.stat
 
     def passed(self) -> str:
         """Say what the rows did to be chosen, after the words "12 peaks" or "No peak"."""
@@ -40,11 +39,10 @@ class Selection:
         rate = "fixed in advance"
         if settings.height_control:
             rate = f"{_RATES[settings.height_control][0]} {settings.alpha:g}"
-        name = f"|{record.stat}|" if settings.two_sided else record.stat
         noisy = "" if settings.method == "standard" else " on the map plus added noise"
         return (
-            f"passed the threshold of {name} = {number(record.stat_threshold)}{noisy} ({rate}, "
-            f"{'not ' * (not self.is_corrected)}corrected for {terms.search(record)})"
+            f"passed the threshold of {self._stat} = {number(record.stat_threshold)}{noisy} "
+            f"({rate}, {'not ' * (not self.is_corrected)}corrected for {terms.search(record)})"
         )
 
     def evidence(self) -> str:
@@ -64,9 +62,8 @@ class Selection:
         record, z = self.record, self.settings.pre_threshold
         height = f"z = {z:g}"
         if terms.is_converted(record):
-            height += (
-                f" ({record.stat} = {number(float(record.statistic.units().to_statistic(z)))})"
-            )
+            converted = float(record.statistic.units().to_statistic(z))
+            height += f" ({record.stat} = {number(converted)})"
         lower = "the lower threshold of " if z < record.threshold else ""
         return (
             f"Clusters and their sizes are those of the map at {lower}{height}{self._touching()}."
@@ -82,12 +79,12 @@ class Selection:
             if settings.n_resamples and settings.height_control == "fwer":
                 source = f"by sign flips, applied to the peak's highest {record.space.site}"
             control = f"for a {rate} of {settings.alpha:g} ({source})"
-        z, stat = ("|z|", f"|{record.stat}|") if settings.two_sided else ("z", record.stat)
+        z = "|z|" if settings.two_sided else "z"
         return [
             f"Local {'maxima and minima' if settings.two_sided else 'maxima'} above {z} = "
             f"{settings.pre_threshold:g} were candidates ({len(record.candidates):,}), and "
             f"{len(record.table):,} passed {z} = {record.threshold:.2f}"
-            + f" ({stat} = {record.stat_threshold:.2f})" * terms.is_converted(record)
+            + f" ({self._stat} = {record.stat_threshold:.2f})" * terms.is_converted(record)
             + f", {control}{', which is not corrected for the search' * (not self.is_corrected)}.",
             self._p_values(),
         ]
@@ -111,21 +108,7 @@ class Selection:
         return f", joining voxels that share {shared[self.settings.connectivity]}"
 
 
-class _NotByHeight(Selection):
-    """The words for peaks that were chosen because of where they lie."""
-
-    @property
-    def height(self) -> None:
-        """None, as the rows passed no test of their own."""
-        return
-
-    @property
-    def is_corrected(self) -> bool:
-        """Whether the error rate allows for the search."""
-        return self.settings.cluster_control is not None
-
-
-class _ByCluster(_NotByHeight):
+class _ByCluster(Selection):
     """The words for the peaks of significant clusters."""
 
     shown = "in the significant clusters"
@@ -134,9 +117,8 @@ class _ByCluster(_NotByHeight):
         return f"{_RATES[self.settings.cluster_control or ''][0]} of {self.settings.alpha:g}"
 
     def passed(self) -> str:
-        name = f"|{self.record.stat}|" if self.settings.two_sided else self.record.stat
         return (
-            f"passed the test of cluster extent (clusters formed at {name} = "
+            f"passed the test of cluster extent (clusters formed at {self._stat} = "
             f"{number(self.record.stat_threshold)}, {self._rate()}, corrected for "
             f"{terms.search(self.record)})"
         )
@@ -162,7 +144,7 @@ class _ByCluster(_NotByHeight):
         ]
 
 
-class _Within(_NotByHeight):
+class _Within(Selection):
     """The words for the peaks in the sites that another tool chose."""
 
     shown = "in the chosen region"

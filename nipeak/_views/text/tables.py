@@ -41,6 +41,12 @@ def _letters(rank: int) -> str:
     return _letters((rank - 1) // 26) + ascii_lowercase[(rank - 1) % 26] if rank else ""
 
 
+def _rounded(size: float) -> float | str:
+    if math.isnan(size):
+        return ""
+    return round(size) if size >= 10 or size % 1 == 0 else float(f"{size:.3g}")
+
+
 def clusters_table(record: Record) -> pd.DataFrame:
     """Group rows by cluster, with sub-peaks '1a', '1b' and no size, as Nilearn does."""
     spaces = record.space.parts
@@ -55,12 +61,7 @@ def clusters_table(record: Record) -> pd.DataFrame:
 
     def sizes(name: str) -> "pd.Series[Any]":
         rounded = [
-            ""
-            if rank or math.isnan(size)
-            else round(size)
-            if size >= 10 or size % 1 == 0
-            else float(f"{size:.3g}")
-            for size, rank in zip(rows[name], ranks, strict=True)
+            "" if rank else _rounded(size) for size, rank in zip(rows[name], ranks, strict=True)
         ]
         return pd.Series(rounded, dtype=object)
 

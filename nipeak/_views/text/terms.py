@@ -11,6 +11,7 @@ from ..._record import Record
 from ..coordinates import standard_space
 from ..options import ViewOptions
 from . import numbers
+from .columns import EFFECT_UNITS
 
 
 class FieldWords(NamedTuple):
@@ -28,14 +29,6 @@ _FIELD_WORDS = {
         "The peaks' p-values are from the Euler characteristic densities of an F field (Worsley, "
         "1994).",
     )
-}
-#: The effect's columns in other units than the statistic's, best first: the words for those units
-#: in a heading and in a sentence, and the effect's symbol.
-_EFFECT_UNITS = {
-    "effect_d": ("d", "as Cohen's d", "d = "),
-    "effect_r": ("r", "as a partial correlation", "r = "),
-    "effect_f": ("f", "as Cohen's f", "f = "),
-    "effect_raw": ("contrast units", "in the contrast's own units", ""),
 }
 
 
@@ -89,7 +82,7 @@ def estimates(record: Record) -> dict[str, Estimate]:
     A result of format 1 has no effect, and leads with the height.
     """
     own = (height_scale(record), f"on {scale(record)}", "")
-    effects = {**_EFFECT_UNITS, "effect": own}
+    effects = {**EFFECT_UNITS, "effect": own}
     heights = {"height": own, "cohens_d": effects["effect_d"], "cohens_f": effects["effect_f"]}
     return {
         column: Estimate(column, f"{name} ({short})", *words)
@@ -111,9 +104,10 @@ def tested(record: Record) -> str:
     return "the interpolated peak" if record.facts.interpolated else "the peak"
 
 
-def regions_guaranteed(record: Record) -> bool:
-    """Whether a distinct peak's region is built to hold a true peak."""
-    return "distinct" in record.table and record.settings.location != "wald"
+def region_kind(record: Record) -> str:
+    """Name the kind of region, with its level."""
+    kind = "Wald ellipsoid" if record.settings.location == "wald" else "confidence region"
+    return f"{numbers.level(record)} {kind}"
 
 
 def size_unit(part: Record) -> str:
@@ -127,10 +121,8 @@ def search(record: Record) -> str:
     No text calls it the whole brain: a mask can as well be a sphere, a slab or one hemisphere.
     """
     parts = record.parts()
-    if any(part.facts.roi_size for part in parts):
-        return (
-            f"a region of interest of {' and '.join(_extent(p) for p in parts if p.facts.roi_size)}"
-        )
+    if within_roi := [part for part in parts if part.facts.roi_size]:
+        return f"a region of interest of {' and '.join(map(_extent, within_roi))}"
     kind = "volume" if all(part.sole_part.size_ndim == 3 for part in parts) else "region"
     return f"a search {kind} of {' and '.join(map(_extent, parts))}"
 
