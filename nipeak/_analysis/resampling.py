@@ -1,6 +1,6 @@
 """Resample a study's subjects under the null hypothesis, for p-values and thresholds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._core.detection.search import Search
 from .._core.seeds import sign_flip_generator
 from .._errors import InputError
 from .._options import NEEDS_SUBJECTS, Settings
-from .._progress import progress
+from .._progress import working
 from .._studies.spool import append, temporary_file
 from .parts import Prepared
 
@@ -33,7 +33,7 @@ def resample_null(
     from joblib import Parallel, delayed
     from threadpoolctl import threadpool_limits
 
-    model = subjects[0].model
+    model, tallies = subjects[0].model, list[Tally]()
     flips = sign_flips(
         settings.n_resamples, model.n_subjects, sign_flip_generator(settings.random_state)
     )
@@ -51,17 +51,9 @@ def resample_null(
             settings.connectivity,
         )
         # The threads share the cores out themselves, so their matrix products must not.
-        with threadpool_limits(1):
+        with threadpool_limits(1), working("Resampling the subjects", settings.n_resamples) as step:
             threads = Parallel(n_jobs, require="sharedmem", return_as="generator")
-            tallies = threads(delayed(resampler.tally)(batch) for batch in flips)
-            return reduce(Tally.plus, _counted(tallies, settings.n_resamples))
-
-
-def _counted(tallies: Iterator[Tally], total: int) -> Iterator[Tally]:
-    """Yield the batches, and show how many null maps are done."""
-    waiting = 0
-    for _ in progress(range(total), "Resampling the subjects"):
-        if not waiting:
-            yield (tally := next(tallies))
-            waiting = len(tally.highest)
-        waiting -= 1
+            for tally in threads(map(delayed(resampler.tally), flips)):
+                tallies.append(tally)
+                step.done += len(tally.highest)
+    return reduce(Tally.plus, tallies)

@@ -30,10 +30,8 @@ def contrast_weights(design: Floats, contrast: Floats) -> Floats:
     norms[norms == 0] = 1
     scaled, target = design / norms, contrast / norms
     weights = np.linalg.lstsq(scaled.T, target, rcond=1e-9)[0]
-    if (
-        not contrast.any()
-        or np.abs(scaled.T @ weights - target).max() > 1e-6 * np.abs(target).max()
-    ):
+    misfit = np.abs(scaled.T @ weights - target).max()
+    if not contrast.any() or misfit > 1e-6 * np.abs(target).max():
         raise InputError(
             f"The contrast {contrast.tolist()} cannot be estimated: it is zero, or the design's "
             "columns are collinear in what it compares. Drop a redundant column or change the "

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from .arrays import Bools, Floats, Ints
 
@@ -61,3 +62,10 @@ class Peaks:
         n = len(position)
         curvature = np.full((n, ndim, ndim), np.nan)
         return cls(position, height, curvature, np.full(n, sign), np.full(n, flag, object))
+
+
+def first_of_each(points: Floats, distance: float) -> Bools:
+    """Keep the first of any points that lie within `distance` of each other."""
+    keep = np.ones(len(points), bool)
+    keep[KDTree(points).query_pairs(distance, output_type="ndarray")[:, 1]] = False
+    return keep

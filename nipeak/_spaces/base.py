@@ -23,7 +23,7 @@ from .smoothness import Smoothness
 class Space(ABC):
     """The voxels or vertices (the *sites*) of a mask.
 
-    A map has two layouts: its image's, and the core's, which may be cropped and turned. The
+    A map has two layouts: its image's, and the core's, which a grid crops and turns. The
     core analyses a space one `Part` at a time. Most spaces are their own single part.
 
     Attributes
@@ -46,13 +46,13 @@ class Space(ABC):
     resolution: float
     cortex: Cortex | None = None
 
-    @abstractmethod
     def to_core(self, array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
         """Copy an image-shaped array (with any trailing axes) to the core's sites."""
+        return np.array(array, dtype)
 
-    @abstractmethod
     def to_image(self, array: NDArray[Any], fill: ArrayLike = 0) -> NDArray[Any]:
         """Invert `to_core`, with `fill` where the core has no sites."""
+        return array.copy()
 
     @abstractmethod
     def residual_sums(self) -> ResidualSums:

@@ -86,6 +86,7 @@ class Subcortex:
     affine, shape : those of the volume that they lie in.
     voxels, columns : their indices on each axis of that volume, and among the file's columns.
     names : those of the structures, in lower case, such as "amygdala_left".
+    structures : each voxel's, numbered from one in the order of `names`.
     """
 
     def __init__(self, mapping: Any) -> None:
@@ -100,17 +101,13 @@ class Subcortex:
         self.voxels, self.size = tuple(voxels.T), len(voxels)
         names, number = np.unique([model.brain_structure for model in models], return_inverse=True)
         self.names = [str(name).removeprefix("CIFTI_STRUCTURE_").lower() for name in names]
-        self._structures = np.repeat(number, [model.index_count for model in models])
+        self.structures = 1 + np.repeat(number, [model.index_count for model in models])
 
     def to_volume(self, values: NDArray[Any]) -> NDArray[Any]:
         """Put (size, ...) values in their places, with zero elsewhere."""
         volume = np.zeros(self.shape + values.shape[1:], values.dtype)
         volume[self.voxels] = values
         return volume
-
-    def label_volume(self) -> Ints:
-        """Return a volume of the structures, numbered from one in the order of `names`."""
-        return self.to_volume(self._structures + 1)
 
 
 class BrainModels:
@@ -177,28 +174,22 @@ class BrainModels:
         from .grayordinate_image import GrayordinateImage
 
         vertices, volume = self.split(values)
-        return GrayordinateImage(
-            self.cortex.image(vertices),
-            make_image(volume, self.subcortex.affine),
-            self,
-            labels=labels,
-        )
+        subcortex = make_image(volume, self.subcortex.affine)
+        return GrayordinateImage(self.cortex.image(vertices), subcortex, self, labels=labels)
 
 
 #: A voxel-to-world matrix, the hemispheres' meshes, a CIFTI file's voxels, or a whole CIFTI file.
 Geometry = Floats | Cortex | Subcortex | BrainModels
 
 
-def region_legend(ids: Ints) -> dict[int, tuple[str, tuple[float, ...]]]:
+def region_legend(ids: Ints) -> dict[int, tuple[str, tuple[float, float, float, float]]]:
     """Return a name and an RGBA colour for zero and for each ``peak_id`` in a label map."""
     # Steps of the golden ratio keep close numbers' hues apart. "???" is Workbench's word for none.
-    return {
-        i: (
-            f"peak {i}" if i else "???",
-            (*colorsys.hsv_to_rgb(i * 0.618034 % 1, 0.75, 0.95), float(i > 0)),
-        )
-        for i in sorted({0, *np.unique(ids).tolist()})
-    }
+    legend = {}
+    for i in sorted({0, *np.unique(ids).tolist()}):
+        colour = colorsys.hsv_to_rgb(i * 0.618034 % 1, 0.75, 0.95)
+        legend[i] = (f"peak {i}", (*colour, 1.0)) if i else ("???", (*colour, 0.0))
+    return legend
 
 
 def same_affine(first: Floats, second: Floats) -> bool:

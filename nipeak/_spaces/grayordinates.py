@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.domains.sums import ResidualSums
@@ -64,12 +64,6 @@ class Grayordinates(Space):
             "hemisphere": pd.Series(hemisphere, dtype=str),
             "vertex": pd.Series(vertex, dtype="Int64"),
         }
-
-    def to_core(self, array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
-        return np.array(array, dtype)
-
-    def to_image(self, array: NDArray[Any], fill: ArrayLike = 0) -> NDArray[Any]:
-        return array.copy()
 
     def residual_sums(self) -> ResidualSums:
         return _SumsByPart(self)

@@ -70,11 +70,8 @@ class Smoothness:
         Smoothness(fwhm=(8.00, 8.00, 10.00))
         """
         widths = _numbers("fwhm", fwhm)
-        if (
-            widths.ndim > 1
-            or not 1 <= widths.size <= 3
-            or not (np.isfinite(widths) & (widths > 0)).all()
-        ):
+        are_positive = (np.isfinite(widths) & (widths > 0)).all()
+        if widths.ndim > 1 or not 1 <= widths.size <= 3 or not are_positive:
             raise InputError(
                 f"fwhm must be a positive width in mm, or one per axis, but got {fwhm!r}."
             )
@@ -214,12 +211,10 @@ class SurfaceSmoothness(Smoothness):
 
     def fwhm_values(self) -> Floats:
         """Return the FWHM in mm (geometric mean) at each vertex, zero off the mask."""
-        return np.asarray(
-            self._mask * np.sqrt(FOUR_LN_2 / np.sqrt(determinant(self.gradient_covariance)))
-        )
+        roughness = np.sqrt(determinant(self.gradient_covariance))
+        return np.asarray(self._mask * np.sqrt(FOUR_LN_2 / roughness))
 
-    def _widths(self) -> Floats:
-        return self.fwhm_values()
+    _widths = fwhm_values
 
     def fwhm_img(self) -> Any:
         """Return a ``SurfaceImage`` of `fwhm_values`."""

@@ -27,7 +27,7 @@ class SeparatedGrid(Grid):
     def __init__(self, subcortex: Subcortex, image_mask: Bools) -> None:
         super().__init__(subcortex.affine, image_mask)
         self.geometry = self.subcortex = subcortex
-        labels = self._view(subcortex.label_volume()) * self.mask
+        labels = self._view(subcortex.to_volume(subcortex.structures)) * self.mask
         # From here on the structures that have data are numbered from one, without gaps.
         self._present = np.unique(labels[self.mask])
         self._labels = np.searchsorted(self._present, labels, side="right")

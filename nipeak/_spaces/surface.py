@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._core.arrays import FOUR_LN_2, Bools, Floats, Ints, determinant
 from .._core.domains.mesh import charts, smoothness
@@ -44,12 +44,6 @@ class Surface(Part):
                 "check that the mesh is the data's own."
             )
         self.resolution = float(self.mesh.spacing[mask].mean())
-
-    def to_core(self, array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
-        return np.array(array, dtype)
-
-    def to_image(self, array: NDArray[Any], fill: ArrayLike = 0) -> NDArray[Any]:
-        return array.copy()
 
     def to_world(self, points: Floats) -> Floats:
         return charts.in_space(self.mesh, points)

@@ -72,13 +72,10 @@ class SurfaceRegion(Region):
             low, high = own.min(axis=0) - margin, own.max(axis=0) + margin
             return np.flatnonzero(((places >= low) & (places <= high)).all(axis=1))
 
-        near, vertices = (
-            within(points, reach),
-            within(mesh.coordinates[part], 2 * reach) + part.start,
-        )
-        _, index = KDTree(mesh.coordinates[vertices]).query(
-            points[near], distance_upper_bound=reach
-        )
+        near = within(points, reach)
+        vertices = within(mesh.coordinates[part], 2 * reach) + part.start
+        tree = KDTree(mesh.coordinates[vertices])
+        index = tree.query(points[near], distance_upper_bound=reach)[1]
         nearest = np.full(len(points), -1)
         nearest[near] = np.append(vertices, -1)[index]
         return nearest

@@ -147,7 +147,7 @@ def _as_fitted(
     design: GroupDesign, summaries: Summaries, cautions: Cautions
 ) -> tuple[GroupDesign, Summaries]:
     """Return the design as least squares sees it, and warn if that ignores repeated measures."""
-    independent = design.as_independent()
+    independent = replace(design, subjects=np.arange(len(design.values)))
     plain = summarize_repeats(independent)
     (rows, rank), n = summaries.basis.shape, len(summaries.maps)
     if rows == n and rows - rank == len(plain.basis) - plain.basis.shape[1]:

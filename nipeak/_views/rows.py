@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from .._core.arrays import Bools, Floats, Ints
+from .._core.peaks import first_of_each
 from .._record import Record
 from .memo import once_per_record
 from .options import ViewOptions
@@ -62,9 +62,8 @@ def is_main(record: Record) -> Bools:
             pieces = _activations(part, strict)
             tops = np.flatnonzero(~pd.Index(pieces).duplicated() & (pieces != 0))
             # So high a cut can also part two ripples of one top, which are within an FWHM.
-            points, fwhm = part.peak_points()[tops], part.smoothness.fwhm.mean()
-            ripples = KDTree(points).query_pairs(fwhm, output_type="ndarray")[:, 1]
-            main[rows[np.delete(tops, ripples)]] = True
+            apart = first_of_each(part.peak_points()[tops], part.smoothness.fwhm.mean())
+            main[rows[tops[apart]]] = True
     return np.asarray(main)
 
 

@@ -8,7 +8,9 @@ from nibabel.affines import apply_affine
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
+from .._core.laws.gaussian import GAUSSIAN
 from .._core.peaks import Peaks
+from .._core.stat_map import StatMap
 from .._errors import InputError
 from .._io.maps.base import ImageLike
 from .._io.maps.meshes import MeshLike
@@ -82,10 +84,10 @@ class MapSignal:
 
     def _place(self, space: Space, values: Floats) -> None:
         self._space, self._values = space, np.where(space.image_mask, values, 0.0)
-        self._fields = [
-            (tools, tools.field(tools.space.to_core(space.cut(self._values, tools.space))))
-            for tools in map(tools_for, space.parts)
-        ]
+        self._fields = []
+        for tools in map(tools_for, space.parts):
+            values = tools.space.to_core(space.cut(self._values, tools.space))
+            self._fields.append((tools, StatMap(values, tools.domain, GAUSSIAN)))
 
     def __call__(self, points: ArrayLike) -> Floats:
         """Return the signal at some points.
@@ -108,9 +110,9 @@ class MapSignal:
         """
         world = as_floats("points", points).reshape(-1, 3)
         values = np.zeros(len(world))
-        for tools, field in self._fields:
+        for tools, smooth in self._fields:
             position, within = tools.locate(world)
-            values[within] = field.derivatives(position[within])[0]
+            values[within] = smooth.field.derivatives(position[within])[0]
         return values
 
     @property
@@ -143,8 +145,8 @@ class MapSignal:
     @cached_property
     def _peaks(self) -> list[Peaks]:
         return [
-            Peaks.join([tools.peaks(field, sign) for sign in (1, -1)])
-            for tools, field in self._fields
+            Peaks.join([smooth.peaks_of(smooth.field, 0.0, sign) for sign in (1, -1)])
+            for _, smooth in self._fields
         ]
 
     def _on_grid(self, shape: tuple[int, ...], affine: Floats) -> Floats:

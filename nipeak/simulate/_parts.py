@@ -10,13 +10,10 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from .._core.arrays import FOUR_LN_2, Bools, Floats, lookup
+from .._core.domains.lattice.domain import Lattice
 from .._core.domains.lattice.noise import GaussianNoise
-from .._core.domains.lattice.search import find_peaks
-from .._core.domains.lattice.spline import Spline
 from .._core.domains.mesh import charts
 from .._core.domains.mesh.domain import Mesh
-from .._core.domains.mesh.local_fit import LocalFit
-from .._core.peaks import Peaks
 from .._errors import InputError
 from .._spaces.base import Part
 from .._spaces.surface import Surface
@@ -37,6 +34,11 @@ class Voxels:
     def __init__(self, grid: Grid) -> None:
         self.space = grid
 
+    @cached_property
+    def domain(self) -> Lattice:
+        """The core's domain for a signal, whose peaks are found between the sites."""
+        return Lattice(self.space.mask, np.eye(self.space.ndim), self.space.basis)
+
     def locate(self, points: Floats) -> tuple[Floats, Bools]:
         """Return the core's position of each world point, and whether that is in the mask."""
         position, within = self.space.from_world(points)
@@ -46,14 +48,6 @@ class Voxels:
         """Return how far each world point is from the nearest site of the mask."""
         sites = self.space.to_world(np.argwhere(self.space.mask) * 1.0)
         return np.asarray(KDTree(sites).query(points)[0])
-
-    def field(self, values: Floats) -> Spline:
-        """Return the smooth field that nipeak puts through a map."""
-        return Spline(values, self.space.mask)
-
-    def peaks(self, field: Spline, sign: int) -> Peaks:
-        """Return the positive maxima of ``sign * field``."""
-        return find_peaks(field, 0.0, sign)
 
     def noise(self, gradient_covariance: Floats) -> Draw:
         """Return what draws noise of unit variance."""
@@ -70,6 +64,12 @@ class Vertices:
     def __init__(self, surface: Surface) -> None:
         self.space, self._mesh = surface, surface.mesh
         self._used = np.flatnonzero(surface.mesh.areas > 0)
+
+    @cached_property
+    def domain(self) -> Mesh:
+        """The same. Its noise is said to be smooth, or peaks would be kept on the vertices."""
+        smooth = FOUR_LN_2 / (10 * self._mesh.spacing.max()) ** 2 * np.eye(2)
+        return Mesh(self._mesh, self.space.mask, smooth)
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -104,16 +104,6 @@ class Vertices:
     def distance(self, points: Floats) -> Floats:
         """Return how far each world point is from the surface."""
         return self._project(points)[1]
-
-    def field(self, values: Floats) -> LocalFit:
-        """Return the smooth field that nipeak puts through a map."""
-        return LocalFit(values, self._mesh, self.space.mask)
-
-    def peaks(self, field: LocalFit, sign: int) -> Peaks:
-        """Return the positive maxima of ``sign * field``, between the vertices."""
-        smooth = FOUR_LN_2 / (10 * self._mesh.spacing.max()) ** 2 * np.eye(2)
-        domain = Mesh(self._mesh, self.space.mask, smooth)
-        return domain.peaks(field, 0.0, sign, domain.flat_tops(sign * field.values))
 
     def noise(self, gradient_covariance: Floats) -> Draw:
         """Return what draws noise of unit variance, smoothed along the surface."""

@@ -69,9 +69,8 @@ def approximate_power(
     array([0.26, 0.62, 0.89])
     """
     check_choice("ndim", ndim, (1, 2, 3))
-    heights = as_floats("height", height) / np.sqrt(
-        1 + (check_number("gamma", gamma, 0) if gamma else 0)
-    )
+    heights = as_floats("height", height)
+    heights = heights / np.sqrt(1 + (check_number("gamma", gamma, 0) if gamma else 0))
     signal, noise = as_floats("signal_fwhm", signal_fwhm), as_floats("noise_fwhm", noise_fwhm)
     positive = all(
         (np.isfinite(values) & (values > 0)).all() for values in (heights, signal, noise)
@@ -81,9 +80,8 @@ def approximate_power(
             f"height and both widths must be positive, with one width or {ndim} of each."
         )
     if threshold is None:
-        null = NullModel(
-            check_number("pre_threshold", pre_threshold, 0), np.zeros(ndim + 1), GAUSSIAN, 1
-        )
+        pre_threshold = check_number("pre_threshold", pre_threshold, 0)
+        null = NullModel(pre_threshold, np.zeros(ndim + 1), GAUSSIAN, 1)
         threshold = null.threshold("pcer", check_number("alpha", alpha, 0, 1), np.empty(0))
     threshold = check_number("threshold", threshold, 0)
 

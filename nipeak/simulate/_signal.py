@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._core.arrays import Bools, Floats
+from .._core.peaks import first_of_each
 from .._errors import InputError
 from .._options import check_choice
 from .._studies.arrays import as_floats
@@ -90,12 +91,8 @@ class Signal:
             )
         try:
             self._heights = np.broadcast_to(as_floats("heights", heights), len(self._centers))
-            self._half = (
-                np.broadcast_to(
-                    widths[:, None] if widths.ndim == 1 else widths, self._centers.shape
-                )
-                / 2
-            )
+            widths = widths[:, None] if widths.ndim == 1 else widths
+            self._half = np.broadcast_to(widths, self._centers.shape) / 2
         except ValueError:
             raise InputError(
                 "heights and fwhm must each be one number, or have a row for each centre."
@@ -139,11 +136,8 @@ class Signal:
         heights = self._heights[bump] * (q < self._profile.largest_q)
         value, gradient = np.zeros(len(points)), np.zeros(points.shape)
         np.add.at(value, point, heights * self._profile.value(q))
-        np.add.at(
-            gradient,
-            point,
-            2 * (heights * self._profile.slope(q))[:, None] * scaled / self._half[bump],
-        )
+        slopes = 2 * (heights * self._profile.slope(q))[:, None] * scaled / self._half[bump]
+        np.add.at(gradient, point, slopes)
         return value, gradient
 
     def _find_peaks(self) -> tuple[Floats, Floats, Floats]:
@@ -152,20 +146,12 @@ class Signal:
         for _ in range(2000):
             value, gradient = self._evaluate(position)
             top = np.copysign(np.maximum(np.abs(value), np.abs(self._heights)), self._heights)
-            step = (
-                0.8
-                * gradient
-                * self._half**2
-                / (-2 * self._profile.slope(np.zeros(1)) * top[:, None])
-            )
+            curvature = -2 * self._profile.slope(np.zeros(1)) * top[:, None]
+            step = 0.8 * gradient * self._half**2 / curvature
             position += step
             if np.abs(step / self._half).max(initial=0) < 1e-8:
                 break
-        distinct = np.ones(len(position), bool)
-        same = KDTree(position).query_pairs(
-            1e-3 * self._half.min(initial=np.inf), output_type="ndarray"
-        )
-        distinct[same[:, 1]] = False
+        distinct = first_of_each(position, 1e-3 * self._half.min(initial=np.inf))
         return position[distinct], self(position[distinct]), 2 * self._half[distinct]
 
     def _some(self, chosen: Bools) -> "Signal":
@@ -191,10 +177,8 @@ class Signal:
             index = np.ix_(*map(np.arange, low, high))
             q = np.zeros(high - low)
             for row, middle, width in zip(affine[:d], center, half, strict=True):
-                q += (
-                    (sum(row[j] * index[j] for j in range(d) if row[j]) + row[d] - middle) / width
-                ) ** 2
-            values[tuple(map(slice, low, high))] += (
-                height * self._profile.value(q) * (q < self._profile.largest_q)
-            )
+                world = sum(row[j] * index[j] for j in range(d) if row[j]) + row[d]
+                q += ((world - middle) / width) ** 2
+            bump = height * self._profile.value(q) * (q < self._profile.largest_q)
+            values[tuple(map(slice, low, high))] += bump
         return values

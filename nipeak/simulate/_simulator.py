@@ -76,19 +76,14 @@ class Simulator:
         spacing: ArrayLike = 1.0,
         mesh: MeshLike = None,
     ) -> None:
-        if (
-            mesh is not None
-            or is_surface(mask)
-            or isinstance(mask, str | os.PathLike | SpatialImage)
-        ):
+        on_surface = mesh is not None or is_surface(mask)
+        if on_surface or isinstance(mask, str | os.PathLike | SpatialImage):
             image = open_map(mask, "mask", mesh)
             self.mask, geometry = image.is_filled(image.read()), image.geometry
         else:
             values = np.ones(mask) if isinstance(mask, tuple) else as_floats("mask", mask)
-            self.mask, geometry = (
-                as_mask(values, values.shape),
-                spacing_affine(spacing, values.ndim),
-            )
+            self.mask = as_mask(values, values.shape)
+            geometry = spacing_affine(spacing, values.ndim)
         self.signal, self.affine = signal, geometry if isinstance(geometry, np.ndarray) else None
         if not self.mask.any() or (self.affine is not None and signal.ndim != self.mask.ndim):
             raise InputError(f"The mask must be {signal.ndim}D, like the signal, and not empty.")

@@ -90,9 +90,8 @@ class Resampler:
             values, searched = self._statistic(flips, part), self._extents[part] > 0
             sides = [values if sign > 0 else -values for sign in self._signs]
             for side in sides if searched.any() else ():
-                highest = np.maximum(
-                    highest, (side if searched.all() else side[:, searched]).max(axis=1)
-                )
+                within = side if searched.all() else side[:, searched]
+                highest = np.maximum(highest, within.max(axis=1))
             above.append([np.packbits(side > self._level, axis=1) for side in sides])
 
         largest, as_large, count = np.zeros(len(flips)), np.zeros(len(self._observed), int), 0

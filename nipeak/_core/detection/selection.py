@@ -67,24 +67,16 @@ def select(
         if resampled and settings.height_control == "fwer":
             # The test is of the peak's highest site, which lies a little below the peak.
             drop = height - search.stat_map.highest_sites(search.candidates)[1]
-            truncation = np.maximum(
-                resampled.threshold(settings.alpha) + drop, settings.pre_threshold
-            )
+            lowest = resampled.threshold(settings.alpha) + drop
+            truncation = np.maximum(lowest, settings.pre_threshold)
         passed = height > truncation
         if labels is not None:
             # The top of a piece can be below the pre-threshold, which then did not select it.
             truncation = np.where(passed, truncation, np.minimum(threshold, height))
             passed = search.piece_of_each(labels) >= 0
+        selected = np.flatnonzero(passed)
         selections.append(
-            Selection(
-                search,
-                null,
-                np.flatnonzero(passed),
-                threshold,
-                truncation[passed],
-                labels,
-                *p_values,
-            )
+            Selection(search, null, selected, threshold, truncation[selected], labels, *p_values)
         )
     return selections
 

@@ -1,9 +1,8 @@
 """A group's design, its contrast, and which maps are the same subject's."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -29,10 +28,6 @@ class GroupDesign:
     subjects: Ints
     fixed_subjects: bool = False
     factors: Sequence[Ints] = ()
-
-    def as_independent(self) -> Self:
-        """Return the design with every map taken as its own subject."""
-        return replace(self, subjects=np.arange(len(self.values)))
 
     @cached_property
     def subject_columns(self) -> Bools:

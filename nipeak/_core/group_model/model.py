@@ -116,11 +116,11 @@ def _tested(summaries: Summaries) -> Floats:
 
 def _pooled(summaries: Summaries, residuals: Floats) -> GroupModel:
     tested, (rows, columns) = _tested(summaries), summaries.basis.shape
-    error, degrees = pooled(summaries, tested.shape[1]), (tested.shape[1], float(rows - columns))
-    one_row_each = rows == len(summaries.maps)
-    return GroupModel(
-        error, tested, True, degrees if one_row_each else _mean_degrees(error, residuals)
-    )
+    error = pooled(summaries, tested.shape[1])
+    degrees: tuple[float, float] = (tested.shape[1], float(rows - columns))
+    if rows > len(summaries.maps):
+        degrees = _mean_degrees(error, residuals)
+    return GroupModel(error, tested, True, degrees)
 
 
 def _robust(summaries: Summaries, cells: Ints, residuals: Floats, reason: str | None) -> GroupModel:

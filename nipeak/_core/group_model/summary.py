@@ -55,14 +55,9 @@ def group_of_sizes(sizes: tuple[int, ...], dof: float | None) -> Group:
     n = sum(sizes)
     # Welch's df are fractional, and do not count what was fitted.
     residual_dof = dof if dof and dof % 1 == 0 and dof < n else n - len(sizes)
-    return Group(
-        n,
-        n,
-        sizes,
-        "one sample" if len(sizes) == 1 else "two groups",
-        d_scale=float(np.sqrt(sum(1 / size for size in sizes))),
-        r_scale=float((residual_dof + 1) ** -0.5),
-    )
+    kind: GroupKind = "one sample" if len(sizes) == 1 else "two groups"
+    d_scale = float(np.sqrt(sum(1 / size for size in sizes)))
+    return Group(n, n, sizes, kind, d_scale=d_scale, r_scale=float((residual_dof + 1) ** -0.5))
 
 
 def describe_group(design: GroupDesign, summaries: Summaries, inflation: float = 1.0) -> Group:

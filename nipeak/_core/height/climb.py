@@ -14,8 +14,7 @@ from ..arrays import Floats
 from ..laws.base import Law
 from ..paper.height import mean_shift
 from .matching import Matches
-from .pedestal import Pedestal
-from .shift_limit import limit_shift
+from .pedestal import Pedestal, limit_shift
 
 # For each dimension: the highest noise on a broad 3D top averages 2.5.
 _CLIMB_ON_BROAD_TOP = 2.5 / 3

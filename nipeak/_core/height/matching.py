@@ -13,8 +13,7 @@ from ..paper.algorithms import Standard
 from ..paper.height import mean_shift
 from ..peaks import Field, Peaks
 from ..stat_map import StatMap
-from .pedestal import RADIUS, Pedestal
-from .shift_limit import limit_shift
+from .pedestal import RADIUS, Pedestal, limit_shift
 
 # Two FWHM, in correlation lengths. Noise further apart than that is independent.
 _FARTHEST = 2 * float(np.sqrt(FOUR_LN_2))

@@ -14,6 +14,12 @@ from ..domains.base import Shell
 
 #: The shell's radius in correlation lengths (1.2 FWHM): clear of a noise bump's top.
 RADIUS = 2.0
+# The standard error of an observed curvature, in units of Lambda. An observed curvature below
+# this may be noise, so it is raised to the pedestal's curvature, but never above this value.
+_CURVATURE_ERROR = np.sqrt(3)
+# The curvature is never taken to be less than this. That caps the shift at d, which is about as
+# far as noise can climb.
+_FLATTEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,3 +59,14 @@ class Pedestal:
         for _ in range(30):
             climb = np.minimum(self.ndim * roughness / (2 * self.curvature(climb, margin)), ceiling)
         return climb
+
+
+def limit_shift(shift: Floats, pedestal: Pedestal, roughness: Floats | float = 1.0) -> Floats:
+    """Return the paper's mean `shift`, capped at that of the smallest plausible curvature.
+
+    A top that is flat by chance makes tr(H^-1 Lambda) / 2 arbitrarily large, and the interval far
+    too low. The cost is that a true ridge, flat along one axis only, gets too small a shift.
+    The gradient's covariance is `roughness` times Lambda.
+    """
+    least = np.clip(pedestal.curvature() / roughness, _FLATTEST, _CURVATURE_ERROR)
+    return np.asarray(np.minimum(shift, pedestal.ndim / (2 * least)))

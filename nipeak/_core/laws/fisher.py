@@ -20,7 +20,7 @@ from .base import scale_densities
 from .cubic import Cubic
 from .student import Student, log_f_tail, stretched_knots, student
 
-_FINE, _COARSE = special.roots_hermitenorm(16), special.roots_hermitenorm(5)
+_COARSE = special.roots_hermitenorm(5)
 # SciPy's Bessel functions give up soon after this.
 _LARGEST_TILT = 1e8
 # Beyond this only S matters, and the noncentral F's series is slow.
@@ -169,12 +169,7 @@ class Fisher(Student):
         shifted = z - np.minimum(height, 0)
         k, root = self.k, np.maximum(self.to_t(shifted), _SMALLEST_ROOT)
         root, height = root[:, None], np.maximum(height, 0)[:, None]
-        dof, (nodes, weights) = self._dof_at(height), _FINE
-        length = np.sqrt(root**2 + dof)
-        mode, sd = self._mode(height * root / length, dof - 1)
-        log_s = np.log(mode / length) + sd * nodes
-        log_mass = dof * (log_s - np.exp(2 * log_s) / 2) + nodes**2 / 2
-        log_mass += np.log(2 * sd * weights) + dof / 2 * np.log(dof / 2) - special.gammaln(dof / 2)
+        log_s, log_mass, roughness = self._over_s(root, height)
 
         r = root * np.exp(log_s)
         tilt = np.minimum(r * height, _LARGEST_TILT)
@@ -186,7 +181,6 @@ class Fisher(Student):
         fall = r - height * cosine - (k - 1) / r
         bend = height**2 * (1 - cosine**2) - 1 - (k - 1) * (1 / r + height * cosine) / r
 
-        roughness = 1 + root**2 * (1 + 2 * self.dof / dof) / (3 * self.dof)
         shapes = [
             (np.exp(log_mass + log_chi) * roughness ** (ndim / 2) * factor).sum(axis=1)
             for ndim, factor in enumerate([1.0, fall, fall**2 + bend], start=1)

@@ -113,20 +113,30 @@ class Student(Law):
         by 1 + t^2 / df. Below zero, `height` shifts z instead, as in `log_density`.
         """
         t, height = self.to_t(z - np.minimum(height, 0))[:, None], np.maximum(height, 0)[:, None]
-        dof = self._dof_at(height)
-        # Integrate over log S, around the S that best explains t.
-        length = np.sqrt(t**2 + dof)
-        mode = _mode(height * t / length, dof - 1)
-        sd = 1 / np.sqrt(mode**2 + dof)
-        log_s = np.log(mode / length) + sd * _NODES
-        log_mass = dof * (log_s - np.exp(2 * log_s) / 2) + _NODES**2 / 2
-        log_mass += np.log(2 * sd * _WEIGHTS) + dof / 2 * np.log(dof / 2) - special.gammaln(dof / 2)
-        roughness = 1 + t**2 * (1 + 2 * self.dof / dof) / (3 * self.dof)
+        log_s, log_mass, roughness = self._over_s(t, height)
         given_s = GAUSSIAN.euler_densities(t * np.exp(log_s) - height)
         return [
             (np.exp(log_mass) * roughness ** (k / 2) * density).sum(axis=1)
             for k, density in enumerate(given_s)
         ]
+
+    def _over_s(self, t: Floats, height: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return nodes in log S around the S that best explains t, and their log weights.
+
+        Also return the factor on the gradient's variance, given S.
+        """
+        dof = self._dof_at(height)
+        length = np.sqrt(t**2 + dof)
+        mode, sd = self._mode(height * t / length, dof - 1)
+        log_s = np.log(mode / length) + sd * _NODES
+        log_mass = dof * (log_s - np.exp(2 * log_s) / 2) + _NODES**2 / 2
+        log_mass += np.log(2 * sd * _WEIGHTS) + dof / 2 * np.log(dof / 2) - special.gammaln(dof / 2)
+        return log_s, log_mass, 1 + t**2 * (1 + 2 * self.dof / dof) / (3 * self.dof)
+
+    def _mode(self, tilt: Floats, dof: Floats | float) -> tuple[Floats, Floats]:
+        """Return where x times the integrand of `_log_moment` peaks, and its width in log x."""
+        mode = _mode(tilt, dof)
+        return mode, 1 / np.sqrt(mode**2 + (dof + 1))
 
     def variance_share(self, height: Floats) -> Floats:
         """Return mu^2 / (mu^2 + 2 df)."""

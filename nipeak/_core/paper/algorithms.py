@@ -91,10 +91,8 @@ class Carve(Standard):
 
     def __init__(self, data: Data, noise: Floats, gamma: float) -> None:
         super().__init__(data)
-        self.gamma = gamma
-        self.selection_field = data.field_through(
-            randomization.selection_field(data.z, noise, gamma)
-        )
+        self.gamma, y_sel = gamma, randomization.selection_field(data.z, noise, gamma)
+        self.selection_field = data.field_through(y_sel)
         self._inference_values = randomization.inference_field(data.z, noise, gamma)
 
     def truncation(self, threshold: Floats, shift: Floats) -> Truncation:
@@ -120,12 +118,9 @@ class Split(Standard):
     def __init__(self, data: Data, noise: Floats, gamma: float) -> None:
         super().__init__(data)
         self.gamma, self.variance = gamma, randomization.inference_variance(gamma)
-        self.selection_field = data.field_through(
-            randomization.selection_field(data.z, noise, gamma)
-        )
-        self.measured_field = data.field_through(
-            randomization.inference_field(data.z, noise, gamma)
-        )
+        y_sel = randomization.selection_field(data.z, noise, gamma)
+        y_inf = randomization.inference_field(data.z, noise, gamma)
+        self.selection_field, self.measured_field = map(data.field_through, (y_sel, y_inf))
 
     def truncation(self, threshold: Floats, shift: Floats) -> None:
         """Return None, since Y_inf is independent of Y_sel."""

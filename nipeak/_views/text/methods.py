@@ -6,7 +6,7 @@ from ..options import ViewOptions
 from . import captions, numbers, terms
 from .model import model_sentences
 from .numbers import level, number
-from .references import REFERENCES
+from .references import cited_in
 from .selection import selection_of
 
 #: How each kind of space is interpolated.
@@ -34,7 +34,7 @@ def methods_text(record: Record, options: ViewOptions) -> tuple[str, list[str]]:
         *_reporting(record, options),
     ]
     paragraph = " ".join(sentences)
-    return paragraph, sorted(work for name, work in REFERENCES.items() if name in paragraph)
+    return paragraph, cited_in(paragraph)
 
 
 def _map(record: Record) -> list[str]:

@@ -2,10 +2,9 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from ...arrays import Bools, Floats, Ints, flat_strides, interior, lookup, positive_definite
-from ...peaks import FlatTops, Peaks
+from ...peaks import FlatTops, Peaks, first_of_each
 from .spline import Spline
 
 _MAX_STEPS = 80
@@ -43,10 +42,10 @@ def find_peaks(
     reached = ascend(field, start, np.full(len(start), sign))
     smooth = reached.flag == ""
     regular = reached[smooth & ~lookup(flat_tops, reached.position)]
-    regular = regular[_first_of_each(regular.position, _SAME_PEAK)]
+    regular = regular[first_of_each(regular.position, _SAME_PEAK)]
 
     rim = voxels[highest & ~smooth]
-    rim = rim[_first_of_each(rim, 1.5)]
+    rim = rim[first_of_each(rim, 1.5)]
     found = Peaks.join(
         [
             regular,
@@ -63,7 +62,7 @@ def highest_voxels(field: Spline, above: float, sign: int, searched: Bools) -> I
     index = np.flatnonzero(np.pad(searched, 1) & (samples > above))
     index = index[_is_highest(samples, field.mask, index)]
     voxels = np.column_stack(np.unravel_index(index, samples.shape)) - 1
-    return voxels[_first_of_each(voxels * 1.0, 1.5)]
+    return voxels[first_of_each(voxels * 1.0, 1.5)]
 
 
 def _is_highest(samples: Floats, mask: Bools, index: Ints) -> Bools:
@@ -143,13 +142,6 @@ def _climb(field: Spline, start: Floats, sign: Ints) -> Floats:
         moving = np.abs(step[active]).max(axis=1) > _CONVERGED
         active = active[moving & lookup(field.mask, position[active])]
     return position
-
-
-def _first_of_each(points: Floats, distance: float) -> Bools:
-    """Keep the first of any points that lie within `distance` of each other."""
-    keep = np.ones(len(points), bool)
-    keep[KDTree(points).query_pairs(distance, output_type="ndarray")[:, 1]] = False
-    return keep
 
 
 def plateaus(samples: Floats, mask: Bools) -> FlatTops:

@@ -85,11 +85,8 @@ class VoxelSums(ResidualSums):
             starts[a] = mask[a] & mask[b]
             paired = starts.take(self._sites)
             first = self._sites[paired]
-            yield (
-                first,
-                first + step,
-                products[paired] * scale.take(first) * scale.take(first + step),
-            )
+            second = first + step
+            yield first, second, products[paired] * scale.take(first) * scale.take(second)
 
     def gradient_covariance(self, mask: Bools, dof: float, *, local: bool) -> Floats:
         """Return Lambda in voxel units: (d, d), or (*shape, d, d) in float32 if `local`."""

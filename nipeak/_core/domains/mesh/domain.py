@@ -17,7 +17,12 @@ from .heat import Heat
 from .layout import MeshGeometry, MeshGraph
 from .local_fit import LocalFit
 from .triangulation import Triangulation
-from .vertex_region import ellipse_region, score_regions, summit_regions
+from .vertex_region import (
+    VertexRegion,
+    chart_ellipse,
+    score_regions,
+    summit_regions,
+)
 
 #: The least FWHM, in edges, at which a peak is placed between vertices.
 ROUGHEST_FOR_FIT = 2.0
@@ -99,9 +104,8 @@ class Mesh(Domain[LocalFit]):
         linked = within[mesh.tail] & within[mesh.head]
         faced = linked & np.append(linked, False)[mesh.after]
         (outline,) = np.nonzero(linked & ~faced)
-        euler = (
-            np.count_nonzero(within) - np.count_nonzero(linked) / 2 + np.count_nonzero(faced) / 3
-        )
+        vertices, links, corners = map(np.count_nonzero, (within, linked, faced))
+        euler = vertices - links / 2 + corners / 3
         length = np.sqrt(self._squared_lengths(outline)).sum() / 2
         area = mesh.faces_to_vertices(mesh.face_areas * faced[mesh.sides[:, 0]]) @ self._roughness
         return np.array([euler, length / np.sqrt(FOUR_LN_2), area / FOUR_LN_2])
@@ -191,10 +195,13 @@ class Mesh(Domain[LocalFit]):
 
     def ellipsoid(self, position: Floats, form: Floats) -> Region:
         anchor, ellipse = int(position[0]), Quadric(position[1:], form)
-        if ellipse.bounded and not self._free[anchor]:  # the peak may be anywhere in its cell
+        if not ellipse.bounded:
+            return VertexRegion(np.empty(0, np.intp), np.nan, anchor, ellipse)
+        if not self._free[anchor]:  # the peak may be anywhere in its cell
             spread = np.linalg.inv(form) + np.eye(2) * self.mesh.spacing[anchor] ** 2 / 3
             ellipse = Quadric(ellipse.center, np.linalg.inv(spread))
-        return ellipse_region(self.mesh, self.mask, anchor, ellipse)
+        reached = chart_ellipse(self.mesh, self.mask, anchor, ellipse).vertex
+        return VertexRegion(reached, ellipse.volume, anchor, ellipse)
 
     def score_regions(self, tests: Sequence[ScoreTest], field: LocalFit) -> list[Region]:
         return list(score_regions(tests, field)) if tests else []
@@ -202,11 +209,9 @@ class Mesh(Domain[LocalFit]):
     def summit_regions(self, tests: Sequence[SummitTest], field: LocalFit) -> list[Region]:
         if not tests:
             return []
-        anchors, hills = (
-            self.geometry.site(np.array([t.position for t in tests])),
-            [t.sites for t in tests],
-        )
-        return list(summit_regions(self.mesh, anchors, hills, list(map(self._accepted, tests))))
+        anchors = self.geometry.site(np.array([test.position for test in tests]))
+        hills, accepted = [test.sites for test in tests], list(map(self._accepted, tests))
+        return list(summit_regions(self.mesh, anchors, hills, accepted))
 
     def _accepted(self, test: SummitTest) -> Ints:
         links = self.mesh.fans(test.sites)

@@ -74,15 +74,6 @@ class VertexRegion(Region):
         return cls(vertices, parameters["area"] or np.nan, parameters["anchor"], ellipse)
 
 
-def ellipse_region(mesh: Triangulation, mask: Bools, anchor: int, ellipse: Quadric) -> VertexRegion:
-    """Return an ellipse, with its own area and the vertices of `mask` that it reaches, if any."""
-    if not ellipse.bounded:
-        return VertexRegion(np.empty(0, np.intp), np.nan, anchor, ellipse)
-    return VertexRegion(
-        chart_ellipse(mesh, mask, anchor, ellipse).vertex, ellipse.volume, anchor, ellipse
-    )
-
-
 def chart_ellipse(mesh: Triangulation, mask: Bools, anchor: int, ellipse: Quadric) -> Charts:
     """Lay out the vertices of `mask` whose cells a bounded ellipse reaches."""
 

@@ -46,12 +46,8 @@ def draw_surface(scene: SurfaceScene, figure: Figure, views: Sequence[str] | Non
     for index, (sheet, view) in enumerate(panels):
         row, column = divmod(index, 2)
         top = height - 0.3 * bool(title) - _PANEL_HEIGHT * row
-        box = (
-            column / columns,
-            (top - _PANEL_HEIGHT) / height,
-            1 / columns,
-            _PANEL_HEIGHT / height,
-        )
+        bottom = (top - _PANEL_HEIGHT) / height
+        box = (column / columns, bottom, 1 / columns, _PANEL_HEIGHT / height)
         _draw_panel(scene, sheet, view, views, figure, box)
     _color_bars(scene, figure, height)
     return figure
@@ -100,11 +96,9 @@ def _draw_panel(
     surface.set(linewidth=0.15, clip_on=False, rasterized=True)
 
     # One scale for all panels. The 3D axes are square, so the overlay is laid on their own box.
-    reach = (
-        np.ptp(scene.points[:, 1:], axis=0).max()
-        if not scene.is_flat
-        else np.ptp(sheet.points, axis=0).max() * 1.5
-    )
+    reach = np.ptp(scene.points[:, 1:], axis=0).max()
+    if scene.is_flat:
+        reach = np.ptp(sheet.points, axis=0).max() * 1.5
     middle = (sheet.points.max(axis=0) + sheet.points.min(axis=0)) / 2 - centre
     axes.set(
         **{f"{a}lim": (m - reach / 2, m + reach / 2) for a, m in zip("xyz", middle, strict=True)}
@@ -160,15 +154,9 @@ def _mark_peaks(
     )
     overlay.set(xlim=(0, 1), ylim=(0, 1))
     # Each number goes to the side where there is the most room, and is left out if there is none.
-    unit = (
-        np.abs(project(np.eye(3)) - project(np.zeros(3))).max()
-        * np.ptp(sheet.points, axis=0).max()
-        / 30
-    )
-    around, taken = (
-        np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.5, 0), (-1.5, 0)]) * 0.75,
-        places,
-    )
+    per_mm = np.abs(project(np.eye(3)) - project(np.zeros(3))).max()
+    unit, taken = per_mm * np.ptp(sheet.points, axis=0).max() / 30, places
+    around = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.5, 0), (-1.5, 0)]) * 0.75
     for row, place in zip(rows[shown], places, strict=True):
         room = np.linalg.norm((place + unit * around)[:, None] - taken, axis=2).min(axis=1) / unit
         if room.max() > 0.9:
@@ -182,9 +170,7 @@ def _mark_peaks(
 
 
 def _face_colors(scene: SurfaceScene, sheet: Sheet, faces: Any, facing: Floats) -> Floats:
-    record = scene.record
-    values = palette.shown_values(record)[sheet.vertices]
-    colors = palette.colors(values, palette.ON_WHITE, *palette.color_range(record))
+    colors = palette.colors(scene.values[sheet.vertices], palette.ON_WHITE, *scene.color_range)
     colors = np.where(colors[:, 3:] > 0, colors[:, :3], scene.greys[sheet.vertices, None])
     return np.asarray(
         (colors * (0.72 + 0.28 * np.abs(facing))[:, None])[faces].mean(axis=1).clip(0, 1)
@@ -209,7 +195,7 @@ def _visible(sheet: Sheet, points: Floats, eye: Floats) -> Bools:
 
 def _color_bars(scene: SurfaceScene, figure: Figure, height: float) -> None:
     record = scene.record
-    low, high = palette.color_range(record)
+    low, high = scene.color_range
     bars = [(palette.ON_WHITE[1][::-1], -high, -low)] * record.settings.two_sided
     bars.append((palette.ON_WHITE[0], low, high))
     for index, (ramp, start, end) in enumerate(bars):

@@ -11,7 +11,6 @@ from ...._errors import InputError
 from ...._io.maps.meshes import MeshLike, open_mesh
 from ...._record import Record
 from ...options import ViewOptions
-from .. import palette
 from ..scene import Scene
 
 # The mesh is inflated by smoothing its coordinates. This is the kernel's standard deviation, as a
@@ -98,7 +97,7 @@ class SurfaceScene(Scene):
         cubes = ((points - points.min(axis=0)) / np.sqrt(1.5 * area / _MOST_VERTICES)).astype(int)
         keys = np.ravel_multi_index(tuple(cubes.T), cubes.max(axis=0) + 1)
         _, cube, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        order = np.lexsort((np.abs(palette.shown_values(self.record)[own]), cube))
+        order = np.lexsort((np.abs(self.values[own]), cube))
         means = np.column_stack([np.bincount(cube, axis) / counts for axis in points.T])
         faces = cube[faces]
         whole = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
