@@ -3,13 +3,32 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Floats
+from .arrays import Floats, chunks
 
 # Along a longer axis, a filter's own recursion or window beats the product.
 _LONGEST_PRODUCT = 300
+#: So many values, and what is worked out from them, stay in the processor's cache.
+IN_CACHE = 2**15
+
+
+def in_pieces(function: Callable[..., NDArray[Any]], *arrays: NDArray[Any]) -> NDArray[Any]:
+    """Apply an elementwise function to (..., n) arrays, a piece of the last axis at a time.
+
+    On a large map, each step of a formula would otherwise fill a new array in main memory.
+    """
+    count, first = arrays[0].shape[-1], function(*(each[..., :IN_CACHE] for each in arrays))
+    if count <= IN_CACHE:
+        return first
+    result = np.empty((*first.shape[:-1], count), first.dtype)
+    result[..., :IN_CACHE] = first
+    for piece in chunks(count, IN_CACHE)[1:]:
+        result[..., piece] = function(*(each[..., piece] for each in arrays))
+    return result
 
 
 class Table:
@@ -26,6 +45,9 @@ class Table:
 
     def __call__(self, x: Floats) -> Floats:
         """Return the function of (n,) values."""
+        return in_pieces(self._read, x)
+
+    def _read(self, x: Floats) -> Floats:
         place = (x - self._low) / self._step
         index = place.astype(np.intp)
         values, slopes = (each.take(index, mode="clip") for each in self._pieces)
@@ -53,8 +75,14 @@ def separable(values: Floats, along: Callable[[Floats, int, int], Floats]) -> Fl
             continue
         matrix = along(np.eye(size, dtype=values.dtype), 0, k)
         matrix[np.abs(matrix) < 1e-20] = 0  # tiny numbers are slow
-        if k < len(shape) - 1:
-            values = matrix @ values.reshape(math.prod(shape[:k]), size, -1)
-        else:
-            values = values.reshape(-1, size) @ matrix.T
+        stack = values.reshape(math.prod(shape[:k]), size, -1)
+        if not k:
+            values = matrix @ stack
+            continue
+        for rows in chunks(len(stack), IN_CACHE // stack[0].size + 1):  # in place, on our own copy
+            if k < len(shape) - 1:
+                stack[rows] = matrix @ stack[rows]
+            else:
+                stack[rows, :, 0] = stack[rows, :, 0] @ matrix.T
+        values = stack
     return np.ascontiguousarray(values).reshape(shape)

@@ -49,7 +49,7 @@ class Cubic:
         piece[further] = self._ends.searchsorted(flat[further], "right")
         found = self._pieces.take(piece, axis=1, mode="clip")
         np.subtract(flat, found[0], out=found[0])
-        return found
+        return np.asarray(found)
 
 
 def _slopes(x: Floats, secant: Floats, first_slope: float | None) -> Floats:

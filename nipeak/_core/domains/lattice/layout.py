@@ -39,11 +39,10 @@ class VoxelGeometry(Geometry):
         )
 
     def interpolate(self, values: Floats, position: Floats) -> Floats:
-        total, weight = (
-            ndimage.map_coordinates(each, position.T, np.float64, order=1, mode="nearest")
-            for each in (values * self._mask, self._mask)
-        )
-        return np.asarray(total / weight)
+        sites, past = self.enclosing_sites(position), position % 1
+        corners = np.array(list(product((False, True), repeat=self._mask.ndim)))[:, None]
+        weights = np.where(corners, past, 1 - past).prod(axis=2).T * self._mask.flat[sites]
+        return np.asarray((weights * values.flat[sites]).sum(axis=1) / weights.sum(axis=1))
 
     def embed(self, position: Floats) -> Floats:
         return np.asarray(position @ self._basis.T)

@@ -40,8 +40,10 @@ class Neighbourhood:
         for axis, step in enumerate(np.eye(mask.ndim, dtype=int)):
             before, after = overlap(2 * step)
             middle = (*(slice(None),) * axis, slice(1, -1))
-            difference = (single[after] - single[before]) * (mask[after] & mask[before])
-            slope[middle] += difference**2 / float(-2 * np.expm1(-2 * self._typical[axis]))
+            difference = single[after] - single[before]
+            difference *= difference
+            difference /= float(-2 * np.expm1(-2 * self._typical[axis]))
+            np.add(slope[middle], difference, out=slope[middle], where=mask[after] & mask[before])
         return slope
 
     def _correlation(self, power: int) -> Floats:
