@@ -9,7 +9,7 @@ from nibabel.affines import apply_affine, from_matvec
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ...._core.arrays import Floats, lookup
+from ...._core.arrays import Floats, Ints, lookup, nearest_voxel
 from ...._errors import InputError
 from ...._io.maps.base import ImageLike
 from ...._io.maps.volume import VolumeMap
@@ -37,21 +37,38 @@ class WorldGrid(NamedTuple):
         return np.asarray(from_matvec(np.diag(self.step), self.origin))
 
     def resample(self, volume: NDArray[Any], affine: Floats, order: int = 0) -> NDArray[Any]:
-        """Return a volume's values at these points, and zero beyond it."""
+        """Return a volume's nearest (order 0) or linear (1) values here, and zero beyond it."""
         matrix = np.linalg.inv(affine) @ self.affine
-        corner = np.rint(matrix[:3, 3]).astype(int)
-        if np.allclose(matrix, from_matvec(np.eye(3), corner)):  # only a crop, which is far quicker
-            start, stop = np.clip([corner, corner + self.shape], 0, volume.shape)
-            cropped = np.zeros(self.shape, volume.dtype)
-            cropped[tuple(map(slice, start - corner, stop - corner))] = volume[
-                tuple(map(slice, start, stop))
-            ]
-            return cropped
-        return np.asarray(
-            ndimage.affine_transform(
-                volume, matrix, output_shape=self.shape, order=order, mode="grid-constant"
+        scale = np.diag(matrix)[:3]
+        if not np.allclose(matrix[:3, :3], np.diag(scale)):
+            return np.asarray(
+                ndimage.affine_transform(
+                    volume, matrix, output_shape=self.shape, order=order, mode="grid-constant"
+                )
             )
-        )
+        # The axes are the volume's own, so they can be taken one by one, which is far quicker.
+        values = volume
+        for axis in np.argsort(np.divide(self.shape, volume.shape)).tolist():
+            places = matrix[axis, 3] + scale[axis] * np.arange(self.shape[axis])
+            values = _read_along(values.swapaxes(0, axis), places, order).swapaxes(0, axis)
+        if values.dtype.kind == "f" and volume.dtype.kind != "f":
+            values = np.rint(values)
+        return values.astype(volume.dtype, copy=False)
+
+
+def _read_along(volume: NDArray[Any], places: Floats, order: int) -> NDArray[Any]:
+    """Return the planes at these places along the first axis."""
+
+    def planes(index: Ints) -> NDArray[Any]:
+        found = volume[np.clip(index, 0, len(volume) - 1)]
+        found[(index < 0) | (index >= len(volume))] = 0
+        return np.asarray(found)
+
+    nearest, below = nearest_voxel(places), np.floor(places).astype(int)
+    if not order or np.allclose(places, nearest):
+        return planes(nearest)
+    share = (places - below).astype(np.float32)[:, None, None]
+    return np.asarray((1 - share) * planes(below) + share * planes(below + 1))
 
 
 def check_volume(record: Record) -> None:
@@ -107,11 +124,3 @@ def choose_anatomy(record: Record, bg_img: ImageLike | None, on_mni: bool) -> An
             f"The {image.label} is empty wherever the map has data. Give one in the map's space."
         )
     return Anatomy(grey, image.affine, image.name)
-
-
-def sample(volume: NDArray[Any], affine: Floats, points: Floats, order: int) -> Floats:
-    """Return a volume's values at (..., 3) world points, and zero beyond it."""
-    inverse = np.linalg.inv(affine)
-    voxels = inverse[:3, :3] @ points.reshape(-1, 3).T + inverse[:3, 3:]
-    values = ndimage.map_coordinates(volume, voxels, float, order=order, mode="grid-constant")
-    return np.asarray(values.reshape(points.shape[:-1]))

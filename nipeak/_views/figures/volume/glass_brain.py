@@ -90,7 +90,7 @@ def glass_brain(scene: VolumeScene, keys: Sequence[Line2D] = ()) -> Figure:
     """
     record, title = scene.record, scene.options.title
     lattice = voxel_lattice(record)
-    values = lattice.resample(palette.shown_values(record), record.grid.affine)
+    values = lattice.resample(scene.values, record.grid.affine)
     sketches = [
         _template_sketch(normal) if scene.on_mni else Sketch(mask_outline(record, normal), [])
         for normal in range(3)
@@ -114,7 +114,7 @@ def glass_brain(scene: VolumeScene, keys: Sequence[Line2D] = ()) -> Figure:
         across, up = in_plane(normal)
         axes = add_axes(left, scale * extent[across], scale * extent[up])
         left += scale * extent[across] + gap
-        _draw_view(record, axes, normal, lattice, values, sketch)
+        _draw_view(scene, axes, normal, lattice, values, sketch)
         axes.axis((low[across], high[across], low[up], high[up]))
         draw_overlay(scene, axes, normal, draw_numbers=draw_as_paths)
 
@@ -146,13 +146,13 @@ def _limits(lattice: WorldGrid, sketches: list[Sketch]) -> tuple[Floats, Floats]
 
 
 def _draw_view(
-    record: Record, axes: Axes, normal: int, lattice: WorldGrid, values: Floats, sketch: Sketch
+    scene: VolumeScene, axes: Axes, normal: int, lattice: WorldGrid, values: Floats, sketch: Sketch
 ) -> None:
     highest, lowest, plane = values.max(axis=normal), values.min(axis=normal), in_plane(normal)
     extremes = np.where(highest >= -lowest, highest, lowest)
     first = (lattice.origin - lattice.step / 2)[plane]
     last = first + lattice.step[plane] * extremes.shape
-    shades = palette.colors(extremes.T, palette.ON_WHITE, *palette.color_range(record))
+    shades = palette.colors(extremes.T, palette.ON_WHITE, *scene.color_range)
     axes.imshow(
         np.rint(shades * 255).astype(np.uint8),
         origin="lower",

@@ -12,7 +12,7 @@ from ...._core.arrays import Floats
 from ...coordinates import world_box
 from ...text.numbers import number, place_digits
 from .. import palette
-from .anatomy import in_plane, sample
+from .anatomy import WorldGrid, in_plane
 from .outlines import section
 from .scene import VolumeScene
 
@@ -57,15 +57,17 @@ def close_up(scene: VolumeScene, row: int) -> CloseUp:
     scale, panels = PIXELS / (2 * reach), []
     for normal in range(3):
         plane = in_plane(normal)
-        points = _plane(normal, peak[normal], peak[plane] - reach, peak[plane] + reach)
-        values = sample(scene.values, affine, points, 0)
+        view = _View.at(normal, peak[normal], peak[plane] - reach, peak[plane] + reach)
+        values = view.read(scene.values, affine)
         tint = palette.colors(values, palette.ON_ANATOMY, *scene.color_range)
         curves = (
             (curve[::2] - peak[plane]) * [scale, -scale] + PIXELS / 2
             for curve in (section(record, row, normal, peak[normal]) if len(region) else [])
         )
-        path = "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in c) + "Z" for c in curves)
-        panels.append(_panel(scene, points, normal, tint, 0.8)._replace(path=path))
+        path = "".join(
+            "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in c.tolist()) + "Z" for c in curves
+        )
+        panels.append(_panel(scene, view, tint, 0.8)._replace(path=path))
     decade = 10 ** np.floor(np.log10(0.75 * reach))
     bar = max(length for length in decade * np.array([1, 2, 5]) if length <= 0.751 * reach)
     return CloseUp(panels, bar, bar * scale, len(region) > 0)
@@ -87,26 +89,35 @@ def axial_row(
     for cut in np.unique(np.linspace(first[2], last[2], 2 * _SLICES + 1)[1::2]):
         middle, half = (first + last)[:2] / 2, (last - first)[:2] / 2 + margin
         half = np.maximum(half, half.max() / 2)
-        points = _plane(2, cut, middle - half, middle + half)
-        values = sample(volume, grid.affine, points, 0)
+        view = _View.at(2, cut, middle - half, middle + half)
+        values = view.read(volume, grid.affine)
         shades = palette.shade(ramp, (values - low) / (high - low)) / 255
-        panels.append(_panel(scene, points, 2, np.dstack([shades, values != 0]), opacity))
+        panels.append(_panel(scene, view, np.dstack([shades, values != 0]), opacity))
     return panels
 
 
-def _plane(normal: int, cut: float, low: Floats, high: Floats) -> Floats:
-    """Return the world point of each pixel, with the top row first."""
-    step = (high - low)[1] / PIXELS
-    across = low[0] + step * (np.arange(round((high - low)[0] / step)) + 0.5)
-    up = high[1] - step * (np.arange(PIXELS) + 0.5)
-    points = np.full((PIXELS, len(across), 3), cut)
-    points[..., in_plane(normal)] = np.stack(np.meshgrid(across, up), axis=-1)
-    return points
+class _View(NamedTuple):
+    """The pixels of a slice, as a lattice that is one point thick along `normal`."""
+
+    pixels: WorldGrid
+    normal: int
+
+    @classmethod
+    def at(cls, normal: int, cut: float, low: Floats, high: Floats) -> "_View":
+        step = (high - low)[1] / PIXELS
+        shape = [round((high - low)[0] / step), PIXELS]
+        shape.insert(normal, 1)
+        origin = np.insert(low + step / 2, normal, cut)
+        return cls(WorldGrid(origin, np.full(3, step), tuple(shape)), normal)
+
+    def read(self, volume: NDArray[Any], affine: Floats, order: int = 0) -> NDArray[Any]:
+        """Return a volume's value at each pixel, with the top row first."""
+        return self.pixels.resample(volume, affine, order).squeeze(self.normal).T[::-1]
 
 
-def _panel(scene: VolumeScene, points: Floats, normal: int, tint: Floats, opacity: float) -> Panel:
-    grey = sample(scene.anatomy.grey, scene.anatomy.affine, points, 1)[..., None]
+def _panel(scene: VolumeScene, view: _View, tint: Floats, opacity: float) -> Panel:
+    grey = view.read(scene.anatomy.grey, scene.anatomy.affine, order=1)[..., None]
     alpha = opacity * tint[..., 3:]
     picture = encode((1 - alpha) * grey + alpha * 255 * tint[..., :3])
-    cut = number(points[0, 0, normal], place_digits(scene.record))
-    return Panel(picture, points.shape[1], PIXELS, f"{'xyz'[normal]} = {cut}")
+    cut = number(view.pixels.origin[view.normal], place_digits(scene.record))
+    return Panel(picture, grey.shape[1], PIXELS, f"{'xyz'[view.normal]} = {cut}")
