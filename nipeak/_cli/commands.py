@@ -1,7 +1,5 @@
 """The ``nipeak`` command."""
 
-import atexit
-import gc
 import io
 import logging
 import sys
@@ -14,6 +12,7 @@ from .._progress import working
 from . import replication
 from .arguments import build_parser, join_values
 from .output import Output
+from .process import tune_process
 
 __all__ = ["main"]
 
@@ -41,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # labels and paths may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     if argv is None:
-        _spare_the_collector(one_map=sys.argv[1:2] != ["bids"])
+        tune_process(one_map=sys.argv[1:2] != ["bids"])
     # A mistake gets one line, so nibabel's own remarks on a damaged header are held back.
     nibabel_log = logging.getLogger("nibabel.global")
     nibabel_log.addFilter(_never)
@@ -58,16 +57,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         nibabel_log.removeFilter(_never)
-
-
-def _spare_the_collector(*, one_map: bool) -> None:
-    """Save a tenth of a command's time, where the process is its own.
-
-    The garbage collector would go through the imported modules again and again, and once more
-    on the way out. Only a run over many maps makes enough garbage to need it often.
-    """
-    gc.set_threshold(1_000_000 if one_map else 50_000, 2, 10)
-    atexit.register(gc.freeze)
 
 
 def _never(_: logging.LogRecord) -> bool:

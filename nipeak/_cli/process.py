@@ -1,0 +1,17 @@
+"""Settings that make a command quicker, and that a library must not impose on its caller."""
+
+import atexit
+import gc
+
+_LARGE_BLOCK = 30 * 2**20
+
+
+def tune_process(*, one_map: bool) -> None:
+    """Spare a process that is the command's own some housekeeping."""
+    # The garbage collector would go through the imported modules again and again, and once more
+    # on the way out. Only a run over many maps makes enough garbage to need it often.
+    gc.set_threshold(1_000_000 if one_map else 50_000, 2, 10)
+    atexit.register(gc.freeze)
+    # On Linux, the memory of each map would go back to the system, to be cleared and fetched
+    # again. Once a larger block has been freed it is reused (M_MMAP_THRESHOLD in `man mallopt`).
+    bytes(_LARGE_BLOCK)
