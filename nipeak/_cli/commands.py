@@ -9,8 +9,7 @@ from typing import Any
 
 from .._errors import InputError, NipeakWarning
 from .._progress import working
-from . import replication
-from .arguments import build_parser, join_values
+from .arguments import CHECK, PLAN, build_parser, join_values
 from .output import Output
 from .process import tune_process
 
@@ -66,7 +65,9 @@ def _never(_: logging.LogRecord) -> bool:
 def _run(options: dict[str, Any]) -> int:
     from .._io.formats.atomic import check_folder
 
-    if (command := options.pop("command")) in (replication.PLAN, replication.CHECK):
+    if (command := options.pop("command")) in (PLAN, CHECK):
+        from . import replication
+
         return replication.run(command, options)
     out = options.pop("out").expanduser()
     check_folder(out)
@@ -85,12 +86,7 @@ def _run(options: dict[str, Any]) -> int:
     if command == "bids":
         from .bids.run import run_bids
 
-        labels = {"sub": "participant_label", "task": "task_label", "contrast": "contrast_label"}
-        filters = {key: options.pop(name) for key, name in labels.items()}
-        root, level, n_jobs, scheduler = map(
-            options.pop, ("derivatives_dir", "level", "n_jobs", "scheduler")
-        )
-        return run_bids(root, out, level, filters, options, output, n_jobs, scheduler)
+        return run_bids(out, options, output)
 
     with working("Starting"):
         from .._api import infer_peaks, infer_peaks_group

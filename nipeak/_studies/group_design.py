@@ -13,7 +13,6 @@ from .._core.group_model.design import GroupDesign
 from .._errors import Cautions, InputError
 from .._io.designs.contrasts import ContrastLike, named_term, read_contrast
 from .._io.designs.design import Design, DesignLike, Table, read_table
-from .._io.designs.formulas import design_from_formula
 from .._io.designs.participants import match_rows, written_ids
 from .._io.designs.repeats import Repeats, find_repeats
 from .._io.formats.files import array_checksum, distinct_names, file_checksum
@@ -80,6 +79,8 @@ def _build(
     """Return the design, with a column for each subject only if the contrast needs those."""
     if formula is None:
         return Design(*table.numbers())
+    from .._io.designs.formulas import design_from_formula
+
     design = design_from_formula(table, formula, cautions)
     if design.fixed_subjects:
         try:

@@ -65,7 +65,7 @@ def study_from_map(
         provenance.sources["volume"] = found.why_chosen
     f_test = _f_test(kind, dof, found, provenance) if kind and kind in F_KINDS else None
 
-    halves_p = bool(found.first(lambda package: package.halves_p() or None))
+    halves_p = bool(found.first(lambda package: package.halves_p or None))
     original = _original_f(found, provenance) if kind in (Z_OF_F, LOG_P_OF_F) else None
     values, note = original or converted(values, kind, f_test, halves_p=halves_p) or (values, "")
     holds_f = f_test is not None and (kind == "F" or bool(note))
@@ -213,7 +213,7 @@ def _read_residuals(
     """Complete `study` from the residuals that were given or lie beside the map, if it needs to."""
     image, provenance, leftover = found.image, study.provenance, None
     needs_dof = given is not None and not dof_given and study.dof is None
-    needs_dof = needs_dof and bool(found.first(lambda package: package.converted_from_t() or None))
+    needs_dof = needs_dof and bool(found.first(lambda package: package.converted_from_t or None))
     if not (needs_dof or needs_residuals(study, settings, at_hand=given is not None)):
         return
     if given is None:

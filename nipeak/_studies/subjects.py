@@ -36,13 +36,8 @@ class SubjectMaps:
         null_value: float,
         cautions: Cautions,
     ) -> None:
-        self.names = names
-        self._series, self._within, self._null, self._cautions = (
-            series,
-            within,
-            null_value,
-            cautions,
-        )
+        self.names, self._series, self._within = names, series, within
+        self._null, self._cautions = null_value, cautions
         first = series.first.read(0)
         self.start = series.first.has_data(first, within)
         if not self.start.any():
@@ -63,9 +58,8 @@ class SubjectMaps:
     def volumes(self) -> Iterator[Floats]:
         """Yield each map as it is fitted."""
         for volume in self._series.volumes():
-            yield self._prepare(
-                volume, self._series.first.has_data(volume, self._within) if self._blocks else None
-            )
+            data = self._series.first.has_data(volume, self._within) if self._blocks else None
+            yield self._prepare(volume, data)
 
     def survey(self) -> Iterator[Floats]:
         """Yield each map with NaN where it has no data, and take note of it."""

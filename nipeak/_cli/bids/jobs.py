@@ -52,17 +52,10 @@ def name_entities(name: str) -> dict[str, str]:
     return entities(name.replace("/", "_") + "_")
 
 
-def find_jobs(
-    root: Path,
-    out_dir: Path,
-    level: str,
-    filters: dict[str, list[str] | None],
-    options: dict[str, Any],
-    output: Output,
-    *,
-    f_contrasts: bool,
-) -> tuple[list[Job], list[str]]:
-    """Return a job for each contrast at this level, and a line on each that is left out.
+def find_maps(
+    root: Path, level: str, filters: dict[str, list[str] | None], mesh: Any, *, f_contrasts: bool
+) -> tuple[dict[str, Path], list[str]]:
+    """Return each contrast's map at this level by its job's name, and a line on each left out.
 
     A map with a ``sub`` entity is at the participant level, and any other at the group's.
     """
@@ -102,18 +95,17 @@ def find_jobs(
                     f"{', '.join(sorted(present - {''})) or 'none'}."
                 )
             names = [name for name in names if name_entities(name).get(key) in labels]
-    jobs = [Job(paths[name], name, out_dir, options, output) for name in names]
     notes = [
         f"Left out, as an F contrast: {name} (add --f-contrasts to analyse it)"
         for name in sorted(f_tests.keys() - paths.keys())
     ]
-    lacking = [job.name for job in jobs if is_surface_name(job.path) and not _mesh(job)]
-    if len(lacking) < len(jobs):  # if all lack a mesh, let each fail and say so
-        jobs = [job for job in jobs if job.name not in lacking]
+    lacking = [n for n in names if is_surface_name(paths[n]) and not _mesh(paths[n], mesh)]
+    if len(lacking) < len(names):  # if all lack a mesh, let each fail and say so
+        names = [name for name in names if name not in lacking]
         notes += [
             f"Left out, as on a surface: {name} (add --mesh to analyse it)" for name in lacking
         ]
-    return jobs, notes
+    return {name: paths[name] for name in names}, notes
 
 
 def run_job(job: Job) -> Outcome:
@@ -124,7 +116,7 @@ def run_job(job: Job) -> Outcome:
         restore(folder, prefix)
         if _is_current(job.manifest, fingerprint):
             return Outcome(job.name, "unchanged")
-        options = {**job.options, "mesh": _mesh(job)}
+        options = {**job.options, "mesh": _mesh(job.path, job.options["mesh"])}
         if options["random_state"] is not None:
             # Maps that shared one seed would share their added noise.
             digest = hashlib.sha256(f"{options['random_state']} {job.name}".encode()).digest()
@@ -148,13 +140,13 @@ def run_job(job: Job) -> Outcome:
 
 def _source(path: Path) -> Any:
     """Return a map as `infer_peaks` takes it."""
-    return hemispheres(path) if is_surface_name(path) else path
+    return both if len(both := hemispheres(path)) > 1 else path
 
 
-def _mesh(job: Job) -> Any:
+def _mesh(path: Path, given: Any) -> Any:
     """Return the mesh of a map on a surface: the one given, or the bundled one that it names."""
-    named = "fsaverage5" if entities(job.path.name).get("space") == "fsaverage5" else None
-    return (job.options["mesh"] or named) if is_surface_name(job.path) else None
+    named = "fsaverage5" if entities(path.name).get("space") == "fsaverage5" else None
+    return (given or named) if is_surface_name(path) else None
 
 
 def _best_map(job: Job) -> tuple[Path, float | None]:
@@ -164,9 +156,8 @@ def _best_map(job: Job) -> tuple[Path, float | None]:
     """
     given = job.options["dof"]
     try:
-        if Discovery(open_map(_source(job.path), "statistic map", _mesh(job))).first(
-            lambda package: package.dof()
-        ):
+        image = open_map(_source(job.path), "statistic map", _mesh(job.path, job.options["mesh"]))
+        if Discovery(image).first(lambda package: package.dof()):
             return job.path, None
     except InputError:
         if given is None:
@@ -178,9 +169,8 @@ def _fingerprint(job: Job) -> str:
     """Digest all that the result depends on: files by content, options and the release."""
     options = {key: _digest(value) for key, value in {**job.options, **asdict(job.output)}.items()}
     files = {path.name: file_checksum(path) for path in model_files(job.path)}
-    return hashlib.sha256(
-        json.dumps([__version__, options, files], sort_keys=True).encode()
-    ).hexdigest()
+    text = json.dumps([__version__, options, files], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _digest(value: Any) -> Any:
@@ -192,18 +182,15 @@ def _digest(value: Any) -> Any:
 def _checksums(name: Path) -> list[str]:
     """Digest the files behind a name, which may lack its suffix or choose sub-bricks."""
     path, selector = split_name(name)
-    files = (
-        f for f in sorted(path.parent.iterdir()) if f in with_other_side(path) or _is_pair(f, path)
-    )
+    sides = with_other_side(path)
+    files = (f for f in sorted(path.parent.iterdir()) if f in sides or _is_pair(f, path))
     return [*map(file_checksum, files), *filter(None, [selector])]
 
 
 def _is_pair(first: Path, second: Path) -> bool:
     """Whether two files are the header and data of one image."""
-    return first.stem == second.stem and {first.suffix, second.suffix} in (
-        {".hdr", ".img"},
-        {".HEAD", ".BRIK"},
-    )
+    suffixes = {first.suffix, second.suffix}
+    return first.stem == second.stem and suffixes in ({".hdr", ".img"}, {".HEAD", ".BRIK"})
 
 
 def _is_current(path: Path, fingerprint: str) -> bool:

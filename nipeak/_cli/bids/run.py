@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +19,15 @@ from ..._studies.known_group import check_n_subjects
 from ..._studies.study import check_dof
 from ..output import Output
 from . import dataset
-from .jobs import Job, Outcome, find_jobs, run_job
+from .jobs import Job, Outcome, find_maps, run_job
 
 
-def run_bids(
-    root: Path,
-    out_dir: Path,
-    level: str,
-    filters: dict[str, list[str] | None],
-    options: dict[str, Any],
-    output: Output,
-    n_jobs: int,
-    scheduler: str | None,
-) -> int:
-    """Analyse every chosen contrast. Return 1 if any failed, else 0."""
-    root, out_dir = root.resolve(), out_dir.resolve()
+def run_bids(out_dir: Path, options: dict[str, Any], output: Output) -> int:
+    """Analyse every contrast that the parsed `options` choose. Return 1 if any failed, else 0."""
+    root, out_dir = options.pop("derivatives_dir").resolve(), out_dir.resolve()
+    level, n_jobs, scheduler = map(options.pop, ("level", "n_jobs", "scheduler"))
+    labels = {"sub": "participant_label", "task": "task_label", "contrast": "contrast_label"}
+    filters = {key: options.pop(name) for key, name in labels.items()}
     if not root.is_dir():
         raise InputError(
             f"{str(root)!r} is not a folder. Give the folder that holds the GLM's results."
@@ -49,27 +43,22 @@ def run_bids(
     if options["n_subjects"] is not None and level != "group":
         raise InputError("--n-subjects is for group maps. Leave it out at the participant level.")
     dataset.check_output(root, out_dir)
-    jobs, left_out = find_jobs(
-        root, out_dir, level, filters, options, output, f_contrasts=f_contrasts
-    )
+    maps, left_out = find_maps(root, level, filters, options["mesh"], f_contrasts=f_contrasts)
+    jobs = [Job(path, name, out_dir, options, output) for name, path in maps.items()]
     if level == "group" and filters["sub"]:
         print(
             "nipeak: warning: --participant-label has no effect at the group level, whose maps "
             "were already fitted to their participants.",
             file=sys.stderr,
         )
-    with ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler)) if scheduler else None
-        dataset.describe(out_dir, [job.name for job in jobs])
+    with _connect(scheduler) if scheduler else nullcontext() as client:
+        dataset.describe(out_dir, list(maps))
         outcomes = []
         for outcome in _on_cluster(client, jobs) if client else _here(jobs, n_jobs):
             outcomes.append(outcome)
             detail = f" ({outcome.message})" if outcome.status == "done" else ""
-            print(
-                f"[{len(outcomes)}/{len(jobs)}] {outcome.status}: {outcome.name}{detail}",
-                file=sys.stderr,
-                flush=True,
-            )
+            line = f"[{len(outcomes)}/{len(jobs)}] {outcome.status}: {outcome.name}{detail}"
+            print(line, file=sys.stderr, flush=True)
     failures = sorted(outcome for outcome in outcomes if outcome.status == "failed")
     dataset.summarize(out_dir, failures)
     for note in left_out:
@@ -93,11 +82,8 @@ def _check_options(options: dict[str, Any]) -> None:
     open_atlas(options["atlas"], options["atlas_labels"])
     if options["smoothness"] is not None:
         Smoothness.from_fwhm(options["smoothness"])
-    for key, role in {
-        "mask_img": "mask",
-        "roi_img": "region of interest",
-        "within_img": "within_img",
-    }.items():
+    roles = {"mask_img": "mask", "roi_img": "region of interest", "within_img": "within_img"}
+    for key, role in roles.items():
         if options[key] is not None and options["mesh"] is None and not is_surface(options[key]):
             VolumeMap(options[key], role)
 
@@ -105,9 +91,8 @@ def _check_options(options: dict[str, Any]) -> None:
 def _here(jobs: list[Job], n_jobs: int) -> Iterator[Outcome]:
     pending = {job.name: job for job in jobs}
     try:
-        for outcome in Parallel(n_jobs, return_as="generator_unordered")(
-            map(delayed(run_job), jobs)
-        ):
+        processes = Parallel(n_jobs, return_as="generator_unordered")
+        for outcome in processes(map(delayed(run_job), jobs)):
             del pending[outcome.name]
             yield outcome
     except RuntimeError as error:  # joblib's word for a worker that was killed
@@ -142,6 +127,5 @@ def _on_cluster(client: Any, jobs: list[Job]) -> Iterator[Outcome]:
         try:
             yield future.result()
         except Exception as error:
-            yield Outcome(
-                futures[future], "failed", f"{type(error).__name__}: {' '.join(str(error).split())}"
-            )
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            yield Outcome(futures[future], "failed", cause)

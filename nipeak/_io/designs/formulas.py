@@ -1,4 +1,7 @@
-"""The design that a Wilkinson formula makes of a table, and the names of its means."""
+"""The design that a Wilkinson formula makes of a table, and the names of its means.
+
+Importing this imports formulaic, which is slow.
+"""
 
 import re
 import warnings
@@ -8,6 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import Formula
+from formulaic.errors import FormulaicError
 
 from ..._core.arrays import Floats, chunks
 from ..._errors import Cautions, InputError
@@ -69,8 +74,6 @@ def design_from_formula(
 
 def _terms(summands: list[tuple[str, str]], formula: str) -> Any:
     """Return formulaic's terms, refusing a minus sign that removes nothing."""
-    from formulaic import Formula
-
     text = "1"
     for sign, part in summands:
         before, text = text, f"{text} {sign} {part}"
@@ -116,9 +119,6 @@ def _variables(terms: Any, table: Table) -> pd.DataFrame:
 
 def _is_numeric(code: str, table: Table) -> bool:
     """Whether a factor of a formula evaluates to numbers that vary."""
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
     try:
         terms = Formula(f"0 + {code}")
         matrix = terms.get_model_matrix(_variables(terms, table), context={})

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import Formula
+from formulaic.errors import FormulaicError
 
 from ..._core.arrays import Bools, Floats
 from ..._core.linear_model import column_space
@@ -37,8 +39,6 @@ class Factor:
 
 def read_factors(spec: Any, data: pd.DataFrame) -> dict[str, Factor]:
     """Return the factors of a fitted formula, by their code."""
-    from formulaic import Formula
-
     factors, specs = {}, {}
     for code in dict.fromkeys(f.expr for term in spec.formula if term.degree for f in term.factors):
         quoted = f"`{code}`" if code in data else code if code.endswith(")") else f"{{{code}}}"
@@ -74,8 +74,6 @@ def _is_linear(factor: Factor, data: pd.DataFrame) -> bool:
 
 def _rise(spec: Any, data: pd.DataFrame, variable: str) -> Floats:
     """Return the mean change in a factor over a small step in a variable; NaN if it has none."""
-    from formulaic.errors import FormulaicError
-
     step = 1e-4 * data[variable].std()
     ends = [data.assign(**{variable: data[variable] + each}) for each in (step, -step)]
     try:

@@ -30,6 +30,7 @@ class Afni(Package):
         super().__init__(image)
         self._brick = image.content
         self._intent = self._brick.intent if self._brick.by_afni else None
+        self.halves_p = self.converted_from_t = self._intent == Z_SCORE
 
     def stat(self) -> Found[str] | None:
         if self._intent is None:
@@ -46,12 +47,6 @@ class Afni(Package):
 
     def f_dof(self) -> Found[tuple[float, float]] | None:
         return declared_f_dof(self._intent or 0, self._brick.parameters, _SOURCE)
-
-    def converted_from_t(self) -> bool:
-        return self._intent == Z_SCORE
-
-    def halves_p(self) -> bool:
-        return self._intent == Z_SCORE
 
     def contrast_name(self) -> str | None:
         match = _STATISTIC.fullmatch(self._brick.name) or _OF_F.fullmatch(self._brick.name)

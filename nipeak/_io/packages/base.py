@@ -79,7 +79,14 @@ class Package:
     Each method is called only if the user did not give that value, so an argument
     gets past a damaged file. Files are found and opened through `image`, so that what a
     reader knows holds for a volume and for a surface alike.
+
+    Attributes
+    ----------
+    halves_p : whether this package's z of an F has half of its p value, and so is never negative.
+    converted_from_t : whether its z maps come from a t test on as many df as its residuals have.
     """
+
+    halves_p = converted_from_t = False
 
     def __init__(self, image: Map) -> None:
         self.image = image
@@ -91,10 +98,6 @@ class Package:
     def original(self) -> Files | None:
         """Return the F map that this one was converted from."""
         return None
-
-    def halves_p(self) -> bool:
-        """Whether this package's z of an F has half of its p value, and so is never negative."""
-        return False
 
     def conversion_doubt(self, z: Floats, rows: float) -> str | None:
         """Return a warning if this package's z of an F with so many rows cannot be undone."""
@@ -135,10 +138,6 @@ class Package:
     def design(self) -> FittedDesign | None:
         """Return the model's design."""
         return None
-
-    def converted_from_t(self) -> bool:
-        """Whether this package's z maps come from a t test on as many df as its residuals have."""
-        return False
 
     def smoothness(self) -> Found[Smoothness] | None:
         """Return the package's own estimate of the noise's smoothness."""

@@ -86,6 +86,8 @@ class FreeSurfer(Package):
 class Glmfit(Package):
     """One of the maps that ``mri_glmfit`` writes in a contrast's folder."""
 
+    halves_p = True
+
     def __init__(self, image: Map) -> None:
         super().__init__(image)
         self._stem = _stem(image)
@@ -98,9 +100,6 @@ class Glmfit(Package):
         if self._stem in ("sig", "z") and (_rows(self._folder) or 1) > 1:
             return Found(LOG_P_OF_F if self._stem == "sig" else Z_OF_F, _SOURCE)
         return Found((_OTHERS | {"sig": LOG_P}).get(self._stem, self._stem), _SOURCE)
-
-    def halves_p(self) -> bool:
-        return True
 
     def original(self) -> Files | None:
         return self.image.find("F")
