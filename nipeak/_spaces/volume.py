@@ -255,11 +255,12 @@ class Grid(Part):
             sample = np.ascontiguousarray(locations[row].sample().T)
             if sample.size:
                 voxels = self._voxels_between(sample.min(axis=1) - 1, sample.max(axis=1) + 1)
-                distance = np.linalg.norm((voxels - peaks[row]) @ self.basis.T, axis=1)
-                won = self.mask[tuple(voxels.T)] & (distance < nearest[tuple(voxels.T)])
-                won[won] = locations[row].contains(voxels[won] * 1.0)
-                index = tuple(voxels[won].T)
-                labels[index], nearest[index] = ids[row], distance[won]
+                box = tuple(map(slice, voxels[0], voxels[-1] + 1))
+                offsets = self.basis @ (voxels - peaks[row]).T
+                distance = np.sqrt((offsets**2).sum(axis=0)).reshape(nearest[box].shape)
+                won = self.mask[box] & (distance < nearest[box])
+                won[won] = locations[row].contains(voxels.T.compress(won.ravel(), axis=1).T * 1.0)
+                labels[box][won], nearest[box][won] = ids[row], distance[won]
 
         # Each peak keeps its own voxel, or the closest one that a stronger peak has not kept.
         kept = np.zeros(labels.shape, bool)

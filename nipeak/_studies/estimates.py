@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, finite
 from .._errors import InputError
 from .._io.checks.repairs import Blocks
 from .._io.maps.base import ImageLike, Map
@@ -34,7 +34,7 @@ def _use(study: Study, image: Map, effect: Map, source: str, blocks: Blocks | No
     remedy = "Give the estimate of the same contrast, from the same model."
     if not effect.on_grid_of(image):
         raise InputError(f"The {effect.label} is on another grid than the {image.label}. {remedy}")
-    values = np.nan_to_num(effect.read(), posinf=0, neginf=0)
+    values = finite(effect.read())
     if blocks:
         values = blocks.smooth(values, study.mask)
     if (share := _disagreement(values[study.mask], study.values[study.mask])) > 0.01:

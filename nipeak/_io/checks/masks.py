@@ -6,7 +6,7 @@ import numpy as np
 from nibabel import orientations
 from scipy import ndimage
 
-from ..._core.arrays import Bools, Floats
+from ..._core.arrays import Bools, Floats, finite
 from ..._errors import Cautions, InputError
 from ..._spaces.geometry import same_affine
 from .background import shell
@@ -49,7 +49,7 @@ def binarize(
     cautions: Cautions,
 ) -> Bools:
     """Return the sites that are in a mask with these values."""
-    values = np.nan_to_num(values, posinf=0, neginf=0)
+    values = finite(values)
     inside = values != 0
     if (cutoff := cutoff_of(values)) is not None:
         offered, inside = np.count_nonzero(inside), values >= cutoff

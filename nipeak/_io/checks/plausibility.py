@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import Bools, Floats, Ints, chunks
+from ..._core.arrays import Bools, Floats, Ints, chunks, finite
 from ..._core.domains.mesh.triangulation import Triangulation
 from ..._errors import Cautions, InputError
 from .background import SLAB, is_noisy, sample, shell, thick
@@ -35,7 +35,7 @@ def check_not_interpolated_blobs(
     values: Floats, data: Bools, blank: int, label: str, cautions: Cautions
 ) -> None:
     """Raise if a volume was thresholded and then interpolated, and warn if it may have been."""
-    whole, room = np.nan_to_num(values, posinf=0, neginf=0), int(data.sum()) + blank
+    whole, room = finite(values), int(data.sum()) + blank
     verdict = _thresholded_blobs(whole, room)
     if not verdict and _is_linear_between(whole):
         verdict = _thresholded_blobs(whole[::2, ::2, ::2], room / 8)

@@ -24,7 +24,8 @@ def encode(figure: Figure, kind: str) -> bytes:
     if kind == "png":
         figure.set_dpi(_DPI)
         canvas = FigureCanvasAgg(figure)
-        canvas.draw()  # type: ignore[no-untyped-call]
+        with rc_context({"text.hinting": "no_hinting"}):  # slow, and of no use at this resolution
+            canvas.draw()  # type: ignore[no-untyped-call]
         return _png(np.asarray(canvas.buffer_rgba()))  # type: ignore[no-untyped-call]
     with rc_context({"pdf.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None}):
         figure.savefig(stream := io.BytesIO(), format=kind, dpi=_DPI)

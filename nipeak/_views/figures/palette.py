@@ -48,5 +48,9 @@ def color_range(record: Record) -> tuple[float, float]:
 def colors(values: NDArray[Any], ramps: tuple[Ramp, Ramp], low: float, high: float) -> Floats:
     """Return (..., 4) colours from 0 to 1 for signed values, transparent short of `low`."""
     fraction = (np.abs(values) - low) / (high - low)
-    rgb = np.where((values < 0)[..., None], shade(ramps[1], fraction), shade(ramps[0], fraction))
-    return np.concatenate([rgb / 255, (fraction >= 0)[..., None]], axis=-1)
+    # Most of a picture is short of `low`, where only the sign matters.
+    starts = np.array([[*shade(ramp, np.zeros(())) / 255, 0] for ramp in ramps])
+    rgba, shown = starts.take(values < 0, axis=0), fraction >= 0
+    for ramp, side in zip(ramps, (shown & (values >= 0), shown & (values < 0)), strict=True):
+        rgba[side] = np.insert(shade(ramp, fraction[side]) / 255, 3, 1, axis=1)
+    return rgba

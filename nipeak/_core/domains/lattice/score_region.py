@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, bounding_box, flat_strides, lookup, quadratic_form
+from ...arrays import Bools, Floats, Ints, bounding_box, flat_strides, grown, lookup, quadratic_form
 from ...location_tests.score import ScoreTest
 from ...regions import Quadric, Region
 from .spline import Spline
@@ -40,7 +40,7 @@ class ScoreRegion(Region):
         origin, step, members = self._lattice
         inside = self.ellipsoid.contains(points)
         if inside.any():
-            inside[inside] = lookup(_grown(members), (points[inside] - origin) / step + 1)
+            inside[inside] = lookup(grown(members), (points[inside] - origin) / step + 1)
             value, gradient = self.field.slopes(points[inside])
             allowed = self.test.allows(points[inside] - self.test.position, value)
             allowed &= lookup(self.field.mask, points[inside])
@@ -135,13 +135,3 @@ def _connected(members: Bools, start: Ints) -> Bools:
     bits = np.frombuffer(reached.to_bytes(len(packed), "little"), np.uint8)
     flat = np.unpackbits(bits, count=padded.size, bitorder="little").view(bool)
     return flat.reshape(padded.shape)[inner].copy()
-
-
-def _grown(members: Bools) -> Bools:
-    """Add a layer on every side. On so small an array SciPy's filters are ten times slower."""
-    for _ in range(members.ndim):
-        wider = np.zeros((len(members) + 2, *members.shape[1:]), bool)
-        for shift in range(3):
-            wider[shift : shift + len(members)] |= members
-        members = np.moveaxis(wider, 0, -1)
-    return members

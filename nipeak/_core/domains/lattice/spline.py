@@ -1,6 +1,7 @@
 """A masked array as a continuous field: a quintic spline with its derivatives."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from math import comb
 
 import numpy as np
@@ -119,21 +120,19 @@ class Spline:
         return value[index], gradient[index]
 
     def on_lattice(self, axes: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """Return the value (...) and gradient (..., d) on a product of coordinates."""
-        shape = [len(coordinates) for coordinates in axes]
-        first, weights = self._taps(
-            np.concatenate(axes), np.repeat(self._coefficients.shape, shape)
-        )
-        starts = np.cumsum([0, *shape[:-1]])
-        lows, highs = np.minimum.reduceat(first, starts), np.maximum.reduceat(first, starts) + _TAPS
-        joint = np.zeros((2, len(first), (highs - lows).max()))
-        columns = (first - np.repeat(lows, shape))[:, None] + np.arange(_TAPS)
-        joint[:, np.arange(len(first))[:, None], columns] = weights[:2]
-        matrices = [
-            joint[:, start : start + size, :width].swapaxes(1, 2)
-            for start, size, width in zip(starts, shape, highs - lows, strict=True)
-        ]
-        box = map(slice, lows, highs)
+        """Return the value (...) and gradient (..., d) on a product of rising coordinates."""
+        shape, sizes = [len(coordinates) for coordinates in axes], self._coefficients.shape
+        first, weights = self._taps(np.concatenate(axes), np.array(sizes).repeat(shape))
+        box, matrices = [], []
+        for stop, count in zip(accumulate(shape), shape, strict=True):
+            own = first[stop - count : stop]
+            low, high = int(own[0]), int(own[-1]) + _TAPS
+            matrix = np.zeros((2, high - low, count))
+            matrix[:, own - low + np.arange(_TAPS)[:, None], np.arange(count)] = weights[
+                :2, stop - count : stop
+            ].mT
+            box.append(slice(low, high))
+            matrices.append(matrix)
         parts = self._coefficients[tuple(box)][None]
         for plain, slope in matrices:  # each axis adds its slope to the value and earlier slopes
             before = parts.reshape(len(parts), len(plain), -1).swapaxes(1, 2)
@@ -154,6 +153,7 @@ class Spline:
         """Return each one's first of `size` coefficients, and weights (derivative, n, tap)."""
         position = np.minimum(np.maximum(coordinates + _MARGIN, 2), size - 4)
         cell = position.astype(np.intp)
-        powers = np.ones((_TAPS, len(cell)))
-        powers[1:] = position - cell
-        return cell - 2, powers.cumprod(axis=0).T @ _BASIS
+        fraction, powers = position - cell, np.ones((_TAPS, len(cell)))
+        for power in range(1, _TAPS):
+            np.multiply(powers[power - 1], fraction, out=powers[power])
+        return cell - 2, powers.T @ _BASIS

@@ -39,7 +39,14 @@ class WorldGrid(NamedTuple):
     def resample(self, volume: NDArray[Any], affine: Floats, order: int = 0) -> NDArray[Any]:
         """Return a volume's nearest (order 0) or linear (1) values here, and zero beyond it."""
         matrix = np.linalg.inv(affine) @ self.affine
-        scale = np.diag(matrix)[:3]
+        scale, corner = np.diag(matrix)[:3], np.rint(matrix[:3, 3]).astype(int)
+        if np.allclose(matrix, from_matvec(np.eye(3), corner)):  # only a crop
+            start, stop = np.clip([corner, corner + self.shape], 0, volume.shape)
+            cropped = np.zeros_like(volume, shape=self.shape)
+            cropped[tuple(map(slice, start - corner, stop - corner))] = volume[
+                tuple(map(slice, start, stop))
+            ]
+            return cropped
         if not np.allclose(matrix[:3, :3], np.diag(scale)):
             return np.asarray(
                 ndimage.affine_transform(
@@ -64,9 +71,9 @@ def _read_along(volume: NDArray[Any], places: Floats, order: int) -> NDArray[Any
         found[(index < 0) | (index >= len(volume))] = 0
         return np.asarray(found)
 
-    nearest, below = nearest_voxel(places), np.floor(places).astype(int)
-    if not order or np.allclose(places, nearest):
-        return planes(nearest)
+    if not order:
+        return planes(nearest_voxel(places))
+    below = np.floor(places).astype(int)
     share = (places - below).astype(np.float32)[:, None, None]
     return np.asarray((1 - share) * planes(below) + share * planes(below + 1))
 

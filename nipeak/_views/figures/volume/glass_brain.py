@@ -49,9 +49,10 @@ def _template_sketch(normal: int) -> Sketch:
     volume = volume[tuple(slice(2 * side.start, 2 * side.stop) for side in box)]
     origin, step = (affine[:3, 3] + corner)[in_plane(normal)], np.ones(2)
     # Seen from the right, the back and the top, a sulcus is deeper than its surroundings.
-    tissue = np.flip(volume > 150, normal if normal != 1 else ())
-    seen = ndimage.binary_fill_holes(tissue.any(axis=normal))
-    depth = np.where(seen, tissue.argmax(axis=normal), 0.0)
+    count = volume.shape[normal]
+    nearness = np.arange(1, count + 1, dtype=np.uint8)[:: -1 if normal == 1 else 1]
+    nearest = ((volume > 150) * np.expand_dims(nearness, in_plane(normal))).max(axis=normal)
+    seen, depth = ndimage.binary_fill_holes(nearest), np.where(nearest, float(count) - nearest, 0)
     around = ndimage.gaussian_filter(depth, 4) / np.maximum(
         ndimage.gaussian_filter(seen * 1.0, 4), 1e-3
     )

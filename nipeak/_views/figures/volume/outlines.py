@@ -7,7 +7,7 @@ from contourpy import contour_generator
 from nibabel.affines import voxel_sizes
 from scipy import ndimage
 
-from ...._core.arrays import Bools, Floats, bounding_box, nearest_voxel
+from ...._core.arrays import Bools, Floats, bounding_box, grown, nearest_voxel
 from ...._record import Record
 from ...._spaces.regions import Region
 from .anatomy import WorldGrid, in_plane
@@ -42,7 +42,7 @@ def region_shape(record: Record, row: int) -> Shape | None:
     inside = np.zeros(WorldGrid.between(low, points.max(axis=0) + margin, step).shape, bool)
     tested, fresh = inside.copy(), inside.copy()
     fresh[tuple(nearest_voxel((points - low) / step).T)] = True
-    while (fresh := ndimage.maximum_filter(fresh, 3) & ~tested).any():
+    while (fresh := grown(fresh)[1:-1, 1:-1, 1:-1] & ~tested).any():
         tested |= fresh
         fresh[fresh.copy()] = region.contains(low + step * np.argwhere(fresh))
         inside |= fresh
