@@ -120,13 +120,13 @@ class Spline:
         return value[index], gradient[index]
 
     def on_lattice(self, axes: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """Return the value (...) and gradient (..., d) on a product of rising coordinates."""
+        """Return the value (...) and gradient (..., d) on a product of coordinates."""
         shape, sizes = [len(coordinates) for coordinates in axes], self._coefficients.shape
         first, weights = self._taps(np.concatenate(axes), np.array(sizes).repeat(shape))
         box, matrices = [], []
         for stop, count in zip(accumulate(shape), shape, strict=True):
             own = first[stop - count : stop]
-            low, high = int(own[0]), int(own[-1]) + _TAPS
+            low, high = own.min(), own.max() + _TAPS
             matrix = np.zeros((2, high - low, count))
             matrix[:, own - low + np.arange(_TAPS)[:, None], np.arange(count)] = weights[
                 :2, stop - count : stop
