@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..arrays import Floats
 
-_CELLS = 2**14
+_CELLS = 2**15
 
 
 class Cubic:

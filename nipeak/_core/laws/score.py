@@ -1,5 +1,6 @@
 """The law of the *score* g' Cov(g)^-1 g, for the gradient g of a map at a true peak."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ class ScoreLaw(NamedTuple):
     ndim: int
     dof: float = np.inf
 
+    @lru_cache(maxsize=16)  # noqa: B019 (a law is two numbers)
     def quantile(self, level: float) -> float:
         """Return the score that is not exceeded with this chance."""
         if np.isinf(self.dof):
