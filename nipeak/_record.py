@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -198,7 +198,7 @@ class Record:
 
     def vertex_regions(self) -> list[VertexRegion]:
         """Return the `locations` of a result on a surface."""
-        return [place for place in self.locations if isinstance(place, VertexRegion)]
+        return cast(list[VertexRegion], self.locations)
 
     def peak_points(self) -> Floats:
         """Return each row's world coordinates."""

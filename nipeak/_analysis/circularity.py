@@ -4,6 +4,7 @@ A correction for a small search holds only if the region was chosen without thes
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.detection.search import Search
@@ -106,11 +107,11 @@ def centred_share(search: Search, labels: Ints) -> float:
             np.vstack([top.position, geometry.position(stat_map.highest_sites(top)[0])])
         )
         points = geometry.embed(geometry.position(np.flatnonzero(labels == piece)))
-        distances = _distances(centres, points)
+        distances = cdist(centres, points)
         if (radius := distances.max(axis=1).min()) > _LARGEST_RADIUS:
             continue
         others = points[np.argsort(distances[1])[1:27]]
-        if radius < _distances(others, points).max(axis=1).min() - 1e-6:
+        if radius < cdist(others, points).max(axis=1).min() - 1e-6:
             everywhere = geometry.embed(geometry.position(np.flatnonzero(stat_map.domain.mask)))
             spheres = (
                 _is_sphere(at, points, everywhere, stat_map.domain.ndim)
@@ -130,7 +131,3 @@ def _is_sphere(centre: Floats, points: Floats, in_mask: Floats, ndim: int) -> bo
     own, every = (np.linalg.norm(each - centre, axis=1) for each in (points, in_mask))
     is_filled = len(points) > 0.9 * np.count_nonzero(every <= own.max())
     return bool(is_filled and np.mean(own > 0.85 * own.max()) > 0.7 * (1 - 0.85**ndim))
-
-
-def _distances(centres: Floats, points: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(centres[:, None] - points, axis=-1))

@@ -9,6 +9,7 @@ import numpy as np
 from .. import __version__
 from .._core.detection.joint_null import join_nulls
 from .._core.detection.selection import select
+from .._core.effect.moderation import can_moderate
 from .._core.laws.base import Law
 from .._core.laws.gaussian import GAUSSIAN
 from .._core.pipeline import Inference, find_candidates, measure
@@ -40,6 +41,7 @@ def analyse(study: Study, settings: Settings, n_jobs: int = 1) -> Record:
         for part, outcome in zip(searched, outcomes, strict=True)
     }
     of_parts = {part.space.kind: part.facts(resels.get(part.space.kind, 0.0)) for part in parts}
+    moderated = any(can_moderate(part.error_sd, part.stat_map) for part in parts)
     facts = replace(
         provenance.facts,
         interpolated=all(each["interpolated"] for each in of_parts.values()),
@@ -47,7 +49,7 @@ def analyse(study: Study, settings: Settings, n_jobs: int = 1) -> Record:
         of_parts=of_parts,
         roi_size=None if study.roi is None else int(np.count_nonzero(study.roi & study.mask)),
         smoothness_given="smoothness" not in provenance.sources,
-        effect_method="moderated" if study.dof and parts[0].error_sd is not None else "bayes",
+        effect_method="moderated" if moderated else "bayes",
     )
 
     threshold = outcomes[0].selection.threshold
@@ -119,10 +121,9 @@ def _sources(
     sources = dict(read)
     if facts.smoothness_given:
         sources["smoothness"] = "argument"
-    if rough := [
-        part.site_centres for part in space.parts if not facts.of_parts[part.kind]["interpolated"]
-    ]:
-        sources["peak positions"] = f"{' and '.join(rough)}, as the noise is rough"
+    rough = (part for part in space.parts if not facts.of_parts[part.kind]["interpolated"])
+    if places := " and ".join(part.site_centres for part in rough):
+        sources["peak positions"] = f"{places}, as the noise is rough"
     if settings.method != "standard":
         sources.setdefault("added noise", "a Gaussian kernel of the given smoothness")
     if facts.roi_size:
@@ -136,7 +137,5 @@ def _sources(
 @cache
 def versions() -> dict[str, str]:
     """Return the versions of nipeak and the packages that its numbers depend on."""
-    return {
-        "nipeak": __version__,
-        **{name: version(name) for name in ("numpy", "scipy", "pandas", "nibabel", "nilearn")},
-    }
+    packages = ("numpy", "scipy", "pandas", "nibabel", "nilearn")
+    return {"nipeak": __version__} | {name: version(name) for name in packages}

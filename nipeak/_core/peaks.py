@@ -63,6 +63,12 @@ class Peaks:
         curvature = np.full((n, ndim, ndim), np.nan)
         return cls(position, height, curvature, np.full(n, sign), np.full(n, flag, object))
 
+    def with_plateaus(self, centers: Floats, height: Floats, sign: int, above: float) -> Self:
+        """Add a peak for each flat top, and keep only the peaks that are higher than `above`."""
+        tops = self.flagged(centers, height, sign, "plateau", self.curvature.shape[-1])
+        found = self.join([self, tops])
+        return found[found.height > above]
+
 
 def first_of_each(points: Floats, distance: float) -> Bools:
     """Keep the first of any points that lie within `distance` of each other."""

@@ -176,16 +176,14 @@ class Grid(Part):
         if world is None:
             world = np.eye(n) * FOUR_LN_2 / widths**2
             if widths.ndim:
-                world = transform_forms(
-                    world, np.linalg.inv(self.affine[:n, :n] / voxel_sizes(self.affine))
-                )
+                axes = self.affine[:n, :n] / voxel_sizes(self.affine)
+                world = transform_forms(world, np.linalg.inv(axes))
         if world.ndim == 2:
             core = transform_forms(world, self.basis)
             return self._smoothness(world, core), core
 
-        elsewhere = smoothness._affine is not None and not same_affine(
-            smoothness._affine, self.affine
-        )
+        own = smoothness._affine
+        elsewhere = own is not None and not same_affine(own, self.affine)
         if world.shape[:-2] != self.image_mask.shape or elsewhere:
             raise InputError(
                 f"The local smoothness is on another grid (shape {world.shape[:-2]}) than the map "

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Bools, Floats, Ints
 from .._errors import Cautions, InputError
 from .._io.checks.group_images import not_subjects
-from .._io.checks.plausibility import costly, outlying, twins
+from .._io.checks.plausibility import low_coverage, outlying, repeated_rows
 from .._io.checks.repairs import find_blocks
 from .._io.formats.files import array_checksum
 from .._io.maps.base import Series
@@ -119,7 +119,7 @@ class SubjectMaps:
         usual = np.median(self._covered)
         constant = np.count_nonzero(self._lacking == 0) - kept  # so, background
         offered = int(usual - constant if self._within is None else np.count_nonzero(self._within))
-        blamed = costly(lost, self._covered, kept)
+        blamed = low_coverage(lost, self._covered, kept)
         if not blamed.any() and kept >= offered / 2:
             return
         worst, sites = np.lexsort((self._covered, -lost)), self._series.first.sites
@@ -145,7 +145,7 @@ class SubjectMaps:
             )
 
     def _check_repeats(self, samples: Floats) -> None:
-        if pairs := twins(samples):
+        if pairs := repeated_rows(samples):
             names = [(self.names[i], self.names[j]) for i, j in pairs]
             named = [f"{a} is listed again" if a == b else f"{b} repeats {a}" for a, b in names]
             self._cautions.warn(

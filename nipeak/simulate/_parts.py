@@ -28,7 +28,7 @@ _VERTICES_TRIED = 4
 _RINGS = 4
 
 
-class Voxels:
+class VoxelTools:
     """A grid. Maps are in the core's layout, but for `bumps`, which is in the image's."""
 
     def __init__(self, grid: Grid) -> None:
@@ -58,8 +58,8 @@ class Voxels:
         return signal._on_grid(self.space.image_mask.shape, self.space.affine)
 
 
-class Vertices:
-    """A surface, with the methods of `Voxels`."""
+class VertexTools:
+    """A surface, with the methods of `VoxelTools`."""
 
     def __init__(self, surface: Surface) -> None:
         self.space, self._mesh = surface, surface.mesh
@@ -145,5 +145,5 @@ class Vertices:
 
 
 def tools_for(part: Part) -> Any:
-    """Return the `Voxels` or `Vertices` of a part of a space."""
-    return {"volume": Voxels, "surface": Vertices}[part.kind](part)
+    """Return the `VoxelTools` or `VertexTools` of a part of a space."""
+    return {"volume": VoxelTools, "surface": VertexTools}[part.kind](part)

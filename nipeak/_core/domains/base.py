@@ -136,6 +136,10 @@ class Domain(ABC, Generic[F]):
         """Return what each site's neighbourhood shows of a map."""
 
     @abstractmethod
+    def surround_mean(self, values: Floats) -> Floats:
+        """Return the surround's mean alone."""
+
+    @abstractmethod
     def ellipsoid(self, position: Floats, form: Floats) -> Region:
         """Return the offsets h from one position with h' form h <= 1; none, if `form` is NaN."""
 
@@ -146,7 +150,3 @@ class Domain(ABC, Generic[F]):
     @abstractmethod
     def summit_regions(self, tests: Sequence[SummitTest], field: F) -> list[Region]:
         """Return the positions on a hill that each test accepts, and its peak's own."""
-
-    def surround_mean(self, values: Floats) -> Floats:
-        """Return the surround's mean alone."""
-        return self.surround(values).mean

@@ -6,7 +6,7 @@ towards its local mean. This is the moderated t of Smyth (2004), with a site's n
 of the other genes.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Observed(NamedTuple):
     at_rows: Floats
 
 
+def can_moderate(error_sd: Floats | None, stat_map: StatMap) -> TypeGuard[Floats]:
+    """Whether the map's variance was estimated, and that estimate is at hand."""
+    is_at_hand = error_sd is not None and error_sd[stat_map.domain.mask].any()
+    return bool(is_at_hand and np.isfinite(stat_map.law.dof))
+
+
 def moderate(stat_map: StatMap, rows: Rows, error_sd: Floats | None) -> Observed:
     """Return the map with a moderated variance; as it is, if its `error_sd` is not at hand.
 
@@ -33,7 +39,7 @@ def moderate(stat_map: StatMap, rows: Rows, error_sd: Floats | None) -> Observed
     """
     domain, law, mask = stat_map.domain, stat_map.law, stat_map.domain.mask
     height = law.to_height(rows.sign * rows.z)
-    if error_sd is None or np.isinf(law.dof) or not error_sd[mask].any():
+    if not can_moderate(error_sd, stat_map):
         return Observed(law, stat_map.stabilized, stat_map.surround, law.stabilize_height(height))
 
     moderated, log_factor = _shrink(stat_map, error_sd)

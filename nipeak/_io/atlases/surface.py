@@ -9,7 +9,7 @@ from ..._core.arrays import Floats, Ints
 from ..._errors import InputError
 from ..._spaces.geometry import Cortex, make_image
 from ..maps.grayordinates import read_voxels
-from ..maps.meshes import Mesh
+from ..maps.meshes import ChosenMesh
 from ..maps.sides import is_surface
 from ..maps.surface import open_surface
 from .names import BACKGROUND, UNLABELLED, LabelsLike, largest_first, pair_names, read_labels
@@ -35,7 +35,7 @@ class SurfaceAtlas:
     def __init__(self, atlas: Any, labels: LabelsLike | None, cortex: Cortex) -> None:
         atlas, labels = _unpacked(atlas, labels)
         sizes = {side: len(part.coordinates) for side, part in cortex.parts.items()}
-        self.image = image = open_surface(atlas, "atlas", Mesh(cortex, joined=sizes))
+        self.image = image = open_surface(atlas, "atlas", ChosenMesh(cortex, joined=sizes))
         #: Warnings about how the atlas was read.
         self.doubts = list(image.doubts)
         if image.count > 1:

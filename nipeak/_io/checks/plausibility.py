@@ -129,7 +129,7 @@ def holds_mean(mean_share: float, count: int) -> bool:
     return mean_share > 1 / count + 0.15
 
 
-def costly(lost: Ints, covered: Ints, kept: int) -> Bools:
+def low_coverage(lost: Ints, covered: Ints, kept: int) -> Bools:
     """Return which subjects alone cost a tenth of the mask, or cover much less than most."""
     return np.asarray((lost > 0.1 * (kept + lost)) | (covered < 0.85 * np.median(covered)))
 
@@ -141,7 +141,7 @@ def outlying(variances: Floats) -> Bools:
     return np.asarray(excess > max(np.log(4), 3.5 * 1.4826 * np.median(np.abs(excess))))
 
 
-def twins(samples: Floats) -> list[tuple[int, int]]:
+def repeated_rows(samples: Floats) -> list[tuple[int, int]]:
     """Return each row of (subjects, voxels) that repeats an earlier one, but for rounding."""
     centred = samples - samples.mean(axis=0)
     norms = np.einsum("ij,ij->i", centred, centred)

@@ -102,11 +102,10 @@ def _numbered_ids(
 
     Files that are merely counted off, as con_0001, con_0002 and so on, may follow the rows.
     """
-    nothing: list[str | None] = [None] * len(paths)
     wanted = [int(digits) if (digits := re.sub(r"\D", "", key)[:99]) else -1 for key in keys]
     named = dict(zip(wanted, keys, strict=True))
     if len(named) < len(set(keys)):
-        return nothing
+        return [None] * len(paths)
     fitting, doubtful = set(), False
     for place in zip(*(_NUMBER.findall(str(path))[::-1] for path in paths), strict=False):
         numbers = [int(number) for _, number in place]
@@ -125,4 +124,4 @@ def _numbered_ids(
             f"The rows of {where} were paired with the maps by order, but the numbers in the file "
             "names run in another order than its IDs. Check the order, or name the files sub-<ID>."
         )
-    return nothing
+    return [None] * len(paths)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
+from scipy import linalg
 
 from ..._core.arrays import Bools, Floats
 from ..._core.linear_model import column_space
@@ -92,10 +93,10 @@ def term_tests(spec: Any, factors: dict[str, Factor], design: Floats) -> dict[st
     }
     # The same model, recoded so that its coefficients are the tests.
     basis, blocks = column_space(design), dict[frozenset[str], Floats]()
-    ones: Floats = np.ones((len(design), 1))
+    ones: Floats = np.ones((1, len(design)))
     parts = {part for term in columns for k in range(len(term)) for part in combinations(term, k)}
     for codes in (*columns, *sorted(parts)):
-        block = reduce(_products, (factors[code].centred for code in codes), ones)
+        block = reduce(linalg.khatri_rao, (factors[code].centred.T for code in codes), ones).T
         if np.allclose(basis @ (basis.T @ block), block, atol=1e-7 * np.abs(block).max()):
             blocks.setdefault(frozenset(codes), block)
     recoded = np.column_stack([np.zeros(len(design)), *blocks.values()])
@@ -119,10 +120,6 @@ def term_tests(spec: Any, factors: dict[str, Factor], design: Floats) -> dict[st
         for name in _spellings(codes, factors):
             tests.setdefault(name, term)
     return tests
-
-
-def _products(left: Floats, right: Floats) -> Floats:
-    return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
 
 
 def _in_columns(recoded: Floats, wanted: Bools, design: Floats) -> Floats:

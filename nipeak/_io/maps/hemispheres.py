@@ -65,7 +65,7 @@ def _share_a_folders_word(parts: Parts) -> bool:
 def with_sides(parts: Parts, joined: dict[str, int], role: str) -> Parts:
     """Settle the sides that the source left open, by the hemispheres' numbers of vertices.
 
-    `joined` is `Mesh.joined`. A single part that could be either hemisphere stays open.
+    `joined` is `ChosenMesh.joined`. A single part that could be either hemisphere stays open.
     """
     first, size = parts[0], len(parts[0].values)
     fitting = [side for side, count in joined.items() if count == size and len(joined) == 2]
@@ -117,7 +117,7 @@ def paired(groups: list[Parts], joined: dict[str, int], role: str) -> list[Parts
     return list(map(list, zip(left, right, strict=True)))
 
 
-def fitted(parts: Sequence[VertexData], side: str, cortex: Cortex, role: str) -> VertexData:
+def values_of_side(parts: Sequence[VertexData], side: str, cortex: Cortex, role: str) -> VertexData:
     """Return the values of one hemisphere, from the file beside the other's if need be."""
     first, count = parts[0], len(cortex.parts[side].coordinates)
     is_only = len(cortex.parts) == len(parts) == 1 and (first.side is None or side == NO_SIDE)

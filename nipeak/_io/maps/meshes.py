@@ -30,7 +30,7 @@ _DISTORTED = re.compile(r"(?i)(?<![a-z])(?:(?:very|semi)?(infl)(?:ated)?|flat)(?
 
 
 @dataclass(frozen=True)
-class Mesh:
+class ChosenMesh:
     """The cortex of an analysis.
 
     Attributes
@@ -77,10 +77,10 @@ class GivenMeshes:
             self._surfaces = _split(surfaces[0])
         else:
             self._surfaces = sorted(_with_sides(surfaces), key=lambda surface: str(surface.side))
-        #: As `Mesh.joined`. A single surface of unknown side has no entry.
+        #: As `ChosenMesh.joined`. A single surface of unknown side has no entry.
         self.joined = {s.side: len(s.mesh.coordinates) for s in self._surfaces if s.side}
 
-    def choose(self, sides: Iterable[str | None]) -> Mesh:
+    def choose(self, sides: Iterable[str | None]) -> ChosenMesh:
         """Return the mesh of these hemispheres. None stands for data whose side is unknown."""
         wanted, surfaces = set(sides), self._surfaces
         if len(surfaces) == len(wanted) == 1:
@@ -112,10 +112,12 @@ class GivenMeshes:
             sums[name] = file_checksum(own.path) if own.path else array_checksum(points)
         inputs = [input_record("mesh", *each) for each in sums.items()]
         doubts = list(dict.fromkeys(doubt for own in surfaces for doubt in _doubts(own) if doubt))
-        return Mesh(Cortex.of(parts), self._name or " and ".join(sums), inputs, doubts, self.joined)
+        return ChosenMesh(
+            Cortex.of(parts), self._name or " and ".join(sums), inputs, doubts, self.joined
+        )
 
 
-def open_mesh(source: MeshLike, sides: Iterable[str | None]) -> Mesh:
+def open_mesh(source: MeshLike, sides: Iterable[str | None]) -> ChosenMesh:
     """Return the part of a mesh that holds these hemispheres."""
     return GivenMeshes(source).choose(sides)
 

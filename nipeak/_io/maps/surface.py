@@ -17,8 +17,8 @@ from ..checks import plausibility, surface_background
 from ..formats.contents import Content, VertexData
 from ..formats.files import array_checksum, distinct_names, file_checksum, recorded_file
 from .base import Files, Map, Placement, Series, first_file, listed
-from .hemispheres import Parts, fitted, paired, read_parts, with_sides
-from .meshes import GivenMeshes, Mesh, MeshLike
+from .hemispheres import Parts, paired, read_parts, values_of_side, with_sides
+from .meshes import ChosenMesh, GivenMeshes, MeshLike
 from .sides import by_side, no_mesh, split_side
 
 SUFFIXES = (".dtseries.nii", ".dscalar.nii", ".func.gii", ".shape.gii", ".gii", ".mgh", ".mgz")
@@ -30,10 +30,10 @@ class SurfaceMap(Map):
     site, sites = "vertex", "vertices"
     geometry: Cortex
 
-    def __init__(self, parts: Sequence[VertexData], role: str, mesh: Mesh) -> None:
+    def __init__(self, parts: Sequence[VertexData], role: str, mesh: ChosenMesh) -> None:
         self.role, self.mesh = role, mesh
         self.geometry, self.shape = mesh.cortex, (mesh.cortex.size,)
-        self.parts = [fitted(parts, side, mesh.cortex, role) for side in mesh.cortex.parts]
+        self.parts = [values_of_side(parts, side, mesh.cortex, role) for side in mesh.cortex.parts]
         names = list(dict.fromkeys(part.path.name for part in self.parts if part.path))
         self.name = " and ".join(names) or "surface image in memory"
         self.label = f"{role} {names[0]!r}" if names else role
@@ -45,16 +45,16 @@ class SurfaceMap(Map):
             )
         self.doubts = list(dict.fromkeys(part.doubt for part in parts if part.doubt))
         self.indices = self.parts[0].selection or range(counts[0])
-        self._speak_for(self.parts[0])
+        self._take_header_of(self.parts[0])
 
-    def _speak_for(self, part: VertexData) -> None:
+    def _take_header_of(self, part: VertexData) -> None:
         self.path, self.history = part.path, part.history
         self.contents = part.contents or [Content()] * part.values.shape[1]
 
     def per_file(self) -> list[Self]:
         copies = {part.path or part.side: copy.copy(self) for part in self.parts}
         for part in self.parts:
-            copies[part.path or part.side]._speak_for(part)
+            copies[part.path or part.side]._take_header_of(part)
         return list(copies.values())
 
     @property
@@ -111,7 +111,7 @@ class SurfaceMap(Map):
 
 
 def open_surface(source: Any, role: str, mesh: MeshLike) -> SurfaceMap:
-    """Open a map. `mesh` is the user's argument, or the `Mesh` of another map."""
+    """Open a map. `mesh` is the user's argument, or the `ChosenMesh` of another map."""
     parts = read_parts(source, role)
     meshes = _meshes_for(parts, source, mesh, role)
     parts = with_sides(parts, meshes.joined, role)
@@ -141,9 +141,9 @@ def open_surfaces(source: Any, role: str, mesh: MeshLike) -> Series:
     return Series([SurfaceMap(group, role, chosen) for group in groups])
 
 
-def _meshes_for(parts: Parts, source: Any, mesh: MeshLike, role: str) -> Mesh | GivenMeshes:
+def _meshes_for(parts: Parts, source: Any, mesh: MeshLike, role: str) -> ChosenMesh | GivenMeshes:
     """Return the mesh that was given, or else the one that the source holds or names."""
-    if isinstance(mesh, Mesh):
+    if isinstance(mesh, ChosenMesh):
         return mesh
     mesh = getattr(source, "mesh", None) if mesh is None else mesh
     if mesh is None:
@@ -165,5 +165,5 @@ def _own_mesh(part: VertexData, role: str) -> MeshLike:
     )
 
 
-def _chosen(meshes: Mesh | GivenMeshes, parts: Parts) -> Mesh:
-    return meshes if isinstance(meshes, Mesh) else meshes.choose(part.side for part in parts)
+def _chosen(meshes: ChosenMesh | GivenMeshes, parts: Parts) -> ChosenMesh:
+    return meshes if isinstance(meshes, ChosenMesh) else meshes.choose(part.side for part in parts)

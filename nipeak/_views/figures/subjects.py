@@ -22,7 +22,7 @@ _DOTS: dict[str, Any] = {"s": 14, "color": "0.35", "alpha": 0.65, "linewidths": 
 _MOST_JOINED = 100
 
 
-class Fit(NamedTuple):
+class SiteFit(NamedTuple):
     """The group model at one site.
 
     Attributes
@@ -101,15 +101,15 @@ def draw_subjects(record: Record, index: int, title: str | None, figure: Figure)
     return figure
 
 
-def _fit(design: dict[str, Any], values: Floats, estimate: float) -> Fit:
+def _fit(design: dict[str, Any], values: Floats, estimate: float) -> SiteFit:
     matrix, contrast = np.array(design["rows"], float), np.atleast_2d(design["contrast"])
     inverse, values = np.linalg.pinv(matrix), values.astype(float)
     residuals, weights = values - matrix @ (inverse @ values), contrast[0] @ inverse
     estimate = float(weights @ values if math.isnan(estimate) else estimate)
-    return Fit(values, residuals, matrix, design["columns"], contrast, weights, estimate)
+    return SiteFit(values, residuals, matrix, design["columns"], contrast, weights, estimate)
 
 
-def _groups_of_columns(fit: Fit) -> list[str] | None:
+def _groups_of_columns(fit: SiteFit) -> list[str] | None:
     """Name each map's group, if the tested columns of a numeric design only mark groups."""
     columns, names = fit.design[:, fit.tested], np.array(fit.names)[fit.tested]
     if any(len(np.unique(column)) > 2 for column in columns.T):
@@ -143,7 +143,7 @@ def _strips(axes: Axes, values: Floats, cell: Ints, names: list[str]) -> Floats:
     return x
 
 
-def _by_group(axes: Axes, fit: Fit, groups: list[str], subjects: list[int] | None) -> Floats:
+def _by_group(axes: Axes, fit: SiteFit, groups: list[str], subjects: list[int] | None) -> Floats:
     names = list(dict.fromkeys(groups))
     cell = np.array([names.index(group) for group in groups])
     members = np.eye(len(names))[cell]
@@ -163,7 +163,7 @@ def _by_group(axes: Axes, fit: Fit, groups: list[str], subjects: list[int] | Non
     return values
 
 
-def _about_mean(axes: Axes, fit: Fit) -> Floats:
+def _about_mean(axes: Axes, fit: SiteFit) -> Floats:
     counted = fit.design[:, fit.tested].any(axis=1)
     values = np.asarray(fit.least_squares / fit.weights.sum() + fit.residuals[counted])
     _strips(axes, values, np.zeros(len(values), int), [""])
@@ -171,7 +171,7 @@ def _about_mean(axes: Axes, fit: Fit) -> Floats:
     return values
 
 
-def _against_covariate(axes: Axes, fit: Fit, row: layout.Row) -> Floats:
+def _against_covariate(axes: Axes, fit: SiteFit, row: layout.Row) -> Floats:
     """Draw a partial residual plot, whose slope is the contrast's first row."""
     contrast = fit.contrast[0]
     # One column is drawn in its own units, whatever its weight in the contrast.
@@ -223,7 +223,7 @@ def _draw_effect(axes: Axes, record: Record, name: str, row: layout.Row, observe
     axes.set(xlim=(-0.35, 1.35), ylabel=terms.estimates(record)[name].heading)
 
 
-def _observed(record: Record, fit: Fit, row: layout.Row, column: str) -> float:
+def _observed(record: Record, fit: SiteFit, row: layout.Row, column: str) -> float:
     """Return the uncorrected effect at the row's site, in the units of one of its columns."""
     if column == "effect_raw":
         return fit.estimate

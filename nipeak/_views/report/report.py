@@ -128,11 +128,8 @@ def _explorer(record: Record, options: ViewOptions, drawings: list[Drawing]) -> 
     """Return what the viewer and its table need. Rows beyond the summary's start hidden."""
     table, summary = record.table, summary_rows(record, options)
     listed = summary[:_MOST_TABLE_ROWS]
-    others = (
-        np.setdiff1d(np.arange(len(table)), summary).tolist()
-        if len(table) <= _MOST_TABLE_ROWS
-        else []
-    )
+    has_room = len(table) <= _MOST_TABLE_ROWS
+    others = np.setdiff1d(np.arange(len(table)), summary).tolist() if has_room else []
     clusters = table["cluster_id"].to_numpy()
     first = {cluster: rank for rank, cluster in enumerate(dict.fromkeys(clusters[listed]))}
     order = sorted(listed + others, key=lambda row: first[clusters[row]])
@@ -167,12 +164,8 @@ def _explorer(record: Record, options: ViewOptions, drawings: list[Drawing]) -> 
 def _classes(record: Record, options: ViewOptions, column: layout.Column) -> str:
     """Return a column's CSS classes. A narrow screen drops "extra" columns, then "wide" ones."""
     places = layout.place_columns(record)
-    kept = [
-        "peak_id",
-        "voxel_stat",
-        terms.lead(record).column,
-        *places[: 2 if "vertex" in places else 3],
-    ]
+    places = places[: 2 if "vertex" in places else 3]
+    kept = ["peak_id", "voxel_stat", terms.lead(record).column, *places]
     optional = options.columns is None and column.name not in kept
     classes = {
         "text": column.is_text,

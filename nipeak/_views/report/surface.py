@@ -52,6 +52,11 @@ def _viewer_data(scene: SurfaceScene) -> dict[str, Any]:
         "normal": scene.normals[anchors].round(3).tolist(),
         "value": record.values[anchors].astype(float).round(4).tolist(),
     }
+    marked = []
+    for row in scene.rows:
+        outline = scene.outline(row) if row in scene.outlined else np.empty(0)
+        marked.append({"id": scene.ids[row], "outline": pack(outline.astype("<f4"))})
+    usual_widths = np.percentile(widths[widths > 0], [2, 50, 98]).tolist()
     return {
         "settings": {
             "sheets": [_sheet(scene, sheet, widths) for sheet in scene.sheets],
@@ -59,20 +64,10 @@ def _viewer_data(scene: SurfaceScene) -> dict[str, Any]:
                 peak: dict(zip(peaks, row, strict=True))
                 for peak, *row in zip(scene.ids, *peaks.values(), strict=True)
             },
-            "marked": [
-                {
-                    "id": scene.ids[row],
-                    "outline": pack(
-                        scene.outline(row).astype("<f4")[: None if row in scene.outlined else 0]
-                    ),
-                }
-                for row in scene.rows
-            ],
+            "marked": marked,
             "isFlat": scene.is_flat,
             **color_settings(record, (*palette.ON_ANATOMY, palette.WIDTHS)),
-            "widths": np.percentile(widths[widths > 0], [2, 50, 98]).tolist()
-            if record.smoothness.is_local
-            else None,
+            "widths": usual_widths if record.smoothness.is_local else None,
         },
         "ramps": palette.ON_ANATOMY[: 1 + record.settings.two_sided],
         "width_ramp": palette.WIDTHS,

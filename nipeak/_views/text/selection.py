@@ -15,7 +15,7 @@ _RATES = {
 }
 
 
-class Selection:
+class SelectionWords:
     """The words for peaks that were chosen by their height.
 
     Attributes
@@ -108,7 +108,7 @@ class Selection:
         return f", joining voxels that share {shared[self.settings.connectivity]}"
 
 
-class _ByCluster(Selection):
+class _ByCluster(SelectionWords):
     """The words for the peaks of significant clusters."""
 
     shown = "in the significant clusters"
@@ -144,7 +144,7 @@ class _ByCluster(Selection):
         ]
 
 
-class _Within(Selection):
+class _Within(SelectionWords):
     """The words for the peaks in the sites that another tool chose."""
 
     shown = "in the chosen region"
@@ -177,10 +177,10 @@ class _Within(Selection):
         ]
 
 
-def selection_of(record: Record) -> Selection:
+def selection_of(record: Record) -> SelectionWords:
     """Return the words for the way in which a result's rows were chosen."""
     if record.chosen is None:
-        return Selection(record)
+        return SelectionWords(record)
     return _ByCluster(record) if record.settings.cluster_control else _Within(record)
 
 

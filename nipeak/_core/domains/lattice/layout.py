@@ -70,10 +70,8 @@ class VoxelGraph(Graph):
         return ranks
 
     def borders(self, labels: Ints, connectivity: int = 26) -> Ints:
-        padded, steps = (
-            np.pad(labels, 1, constant_values=-1),
-            neighbour_steps(labels.ndim, connectivity),
-        )
+        padded = np.pad(labels, 1, constant_values=-1)
+        steps = neighbour_steps(labels.ndim, connectivity)
         flat, sites = padded.reshape(-1), np.flatnonzero(labels >= 0).astype(np.int32)
         starts = np.flatnonzero(flat >= 0)
         own, first, second = flat[starts], [], []

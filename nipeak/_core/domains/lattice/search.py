@@ -46,14 +46,9 @@ def find_peaks(
 
     rim = voxels[highest & ~smooth]
     rim = rim[first_of_each(rim, 1.5)]
-    found = Peaks.join(
-        [
-            regular,
-            Peaks.flagged(rim, sign * lookup(field.values, rim), sign, "edge", field.ndim),
-            Peaks.flagged(tops, sign * lookup(field.values, tops), sign, "plateau", field.ndim),
-        ]
-    )
-    return found[found.height > above]
+    on_rim = Peaks.flagged(rim, sign * lookup(field.values, rim), sign, "edge", field.ndim)
+    level = sign * lookup(field.values, tops)
+    return Peaks.join([regular, on_rim]).with_plateaus(tops, level, sign, above)
 
 
 def highest_voxels(field: Spline, above: float, sign: int, searched: Bools) -> Ints:

@@ -31,13 +31,8 @@ class VoxelLattice(Lattice):
     def peaks(self, field: Spline, above: float, sign: int, flat: FlatTops) -> Peaks:
         voxels = search.highest_voxels(field, above, sign, self.mask & ~flat.sites)
         height = sign * lookup(field.values, flat.centers)
-        found = Peaks.join(
-            [
-                self._describe(field, voxels, np.full(len(voxels), sign)),
-                Peaks.flagged(flat.centers, height, sign, "plateau", self.ndim),
-            ]
-        )
-        return found[found.height > above]
+        found = self._describe(field, voxels, np.full(len(voxels), sign))
+        return found.with_plateaus(flat.centers, height, sign, above)
 
     def ascend(self, field: Spline, start: Floats, sign: Ints) -> Peaks:
         sites, values = self.geometry.site(start), field.values.reshape(-1)

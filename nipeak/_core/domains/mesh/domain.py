@@ -65,13 +65,8 @@ class Mesh(Domain[LocalFit]):
         searched = self.mask & ~flat.sites & (sign * field.values > above - abs(above) / 2)
         vertices = search.highest_vertices(field, searched, sign)
         level = sign * self.geometry.read(field.values, flat.centers)
-        found = Peaks.join(
-            [
-                self._describe(field, vertices, np.full(len(vertices), sign)),
-                Peaks.flagged(flat.centers, level, sign, "plateau", self.ndim),
-            ]
-        )
-        return found[found.height > above]
+        found = self._describe(field, vertices, np.full(len(vertices), sign))
+        return found.with_plateaus(flat.centers, level, sign, above)
 
     def ascend(self, field: LocalFit, start: Floats, sign: Ints) -> Peaks:
         return self._describe(field, search.climb(field, self.geometry.site(start), sign), sign)

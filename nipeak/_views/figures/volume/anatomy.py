@@ -109,9 +109,8 @@ class Anatomy:
 @cache
 def _mni_anatomy() -> Anatomy:
     volume, affine = mni_template()
-    return Anatomy(
-        volume - (volume >> 2), affine, "the MNI152 template"
-    )  # dimmed, under white lines
+    dimmed = volume - (volume >> 2)  # so that white lines show on it
+    return Anatomy(dimmed, affine, "the MNI152 template")
 
 
 def choose_anatomy(record: Record, bg_img: ImageLike | None, on_mni: bool) -> Anatomy:

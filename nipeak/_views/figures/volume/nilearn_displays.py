@@ -22,13 +22,8 @@ from .overlay import draw_overlay, legend_handles
 from .scene import VolumeScene
 
 _NORMALS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}
-_PANELS = {
-    "ortho": 3,
-    "lzr": 3,
-    "lyr": 3,
-    "lzry": 4,
-    "lyrz": 4,
-    **dict.fromkeys(("xz", "yx", "yz", "lr"), 2),
+_PANELS = {"ortho": 3} | {
+    mode: len(mode) for mode in ("xz", "yx", "yz", "lr", "lzr", "lyr", "lzry", "lyrz")
 }
 
 
@@ -120,11 +115,9 @@ def _defaults(scene: VolumeScene, kind: str, given: dict[str, Any]) -> dict[str,
         defaults.update(plot_abs=False, alpha=0.3)  # dark sulci would look like regions
     else:
         defaults["draw_cross"] = False
-        if not scene.on_mni:
+        if not scene.on_mni and "bg_img" not in given:
             mask = make_image(record.grid.image_mask.astype(np.float32), record.grid.affine)
-            defaults.update(
-                {} if "bg_img" in given else {"bg_img": mask, "black_bg": True, "dim": 2}
-            )
+            defaults.update(bg_img=mask, black_bg=True, dim=2)
         mode = given.get("display_mode", "ortho")
         if scene.rows and mode != "mosaic":
             gap = 1.5 * voxel_sizes(record.grid.affine).max()

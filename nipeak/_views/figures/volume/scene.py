@@ -1,6 +1,7 @@
 """What the pictures of one volume share, worked out once and only when it is wanted."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 from ...coordinates import is_mni
 from ..scene import Scene
@@ -12,10 +13,6 @@ class VolumeScene(Scene):
     """A result in voxels."""
 
     @cached_property
-    def _shapes(self) -> dict[int, Shape | None]:
-        return {}
-
-    @cached_property
     def on_mni(self) -> bool:
         """Whether the map may be drawn on the MNI brain."""
         return is_mni(self.record)
@@ -25,8 +22,7 @@ class VolumeScene(Scene):
         """What lies behind slices."""
         return choose_anatomy(self.record, self.options.bg_img, self.on_mni)
 
-    def shape(self, row: int) -> Shape | None:
-        """Return a row's region on a lattice, if it has one."""
-        if row not in self._shapes:
-            self._shapes[row] = region_shape(self.record, row)
-        return self._shapes[row]
+    @cached_property
+    def shape(self) -> Callable[[int], Shape | None]:
+        """What returns a row's region on a lattice, if it has one."""
+        return cache(partial(region_shape, self.record))
