@@ -38,8 +38,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):  # labels and paths may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    if argv is None:
-        tune_process(one_map=sys.argv[1:2] != ["bids"])
     # A mistake gets one line, so nibabel's own remarks on a damaged header are held back.
     nibabel_log = logging.getLogger("nibabel.global")
     nibabel_log.addFilter(_never)
@@ -47,7 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NipeakWarning)  # printed from the result instead
             words = join_values(sys.argv[1:] if argv is None else argv)
-            return _run(vars(build_parser().parse_args(words)))
+            options = vars(build_parser().parse_args(words))
+            if argv is None:
+                tune_process(one_map=options["command"] != "bids")
+            return _run(options)
     except (InputError, OSError) as error:
         print("nipeak: error:", *str(error).split(), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import sys
+from importlib import util
 
 _LARGE_BLOCK = 30 * 2**20
 
@@ -15,3 +17,18 @@ def tune_process(*, one_map: bool) -> None:
     # On Linux, the memory of each map would go back to the system, to be cleared and fetched
     # again. Once a larger block has been freed it is reused (M_MMAP_THRESHOLD in `man mallopt`).
     bytes(_LARGE_BLOCK)
+    if one_map:
+        _put_off_numpys_tools()
+
+
+def _put_off_numpys_tools() -> None:
+    """Load NumPy's Fortran and test tools only when used. Importing SciPy copies all its names."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        spec = None if f"numpy.{name}" in sys.modules else util.find_spec(f"numpy.{name}")
+        if spec and spec.loader:
+            spec.loader = util.LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
