@@ -13,6 +13,7 @@ from .._core.effect.moderation import can_moderate
 from .._core.laws.base import Law
 from .._core.laws.gaussian import GAUSSIAN
 from .._core.pipeline import Inference, find_candidates, measure
+from .._core.shortcuts import reuse_memory
 from .._options import Settings
 from .._progress import working
 from .._record import Facts, Record
@@ -29,6 +30,7 @@ from .table import tabulate
 @working("Analysing the peaks")
 def analyse(study: Study, settings: Settings, n_jobs: int = 1) -> Record:
     """Detect and bound the peaks of `study`. `n_jobs` threads share any resampling."""
+    reuse_memory()
     space, provenance = study.space(), study.provenance
     study, law = _choose_law(study, settings)
     parts = prepare(study, space, law, settings)

@@ -5,8 +5,6 @@ import gc
 import sys
 from importlib import util
 
-_LARGE_BLOCK = 30 * 2**20
-
 
 def tune_process(*, one_map: bool) -> None:
     """Spare a process that is the command's own some housekeeping."""
@@ -14,9 +12,6 @@ def tune_process(*, one_map: bool) -> None:
     # on the way out. Only a run over many maps makes enough garbage to need it often.
     gc.set_threshold(1_000_000 if one_map else 50_000, 2, 10)
     atexit.register(gc.freeze)
-    # On Linux, the memory of each map would go back to the system, to be cleared and fetched
-    # again. Once a larger block has been freed it is reused (M_MMAP_THRESHOLD in `man mallopt`).
-    bytes(_LARGE_BLOCK)
     if one_map:
         _put_off_numpys_tools()
 

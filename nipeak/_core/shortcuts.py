@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,16 @@ from .arrays import Floats, chunks
 _LONGEST_PRODUCT = 300
 #: So many values, and what is worked out from them, stay in the processor's cache.
 IN_CACHE = 2**15
+
+
+@cache
+def reuse_memory() -> None:
+    """Let the memory of one map serve the next, which saves a tenth of an analysis on Linux.
+
+    The C library hands large blocks back to the system, which has to clear them again. Once it has
+    freed a block of up to 32 MB, it keeps twice that (M_MMAP_THRESHOLD in ``man mallopt``).
+    """
+    bytes(31 * 2**20)
 
 
 def in_pieces(function: Callable[..., NDArray[Any]], *arrays: NDArray[Any]) -> NDArray[Any]:
