@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats, Ints, argsort_positive
 from ..domains.graph import Graph
+from ..shortcuts import in_pieces
 
 
 class MergeTree:
@@ -45,10 +45,10 @@ class MergeTree:
         self.maxima: Ints = self.sites[is_maximum]
         self.basin[self.sites] = (np.cumsum(is_maximum) - 1).take(uphill)
 
-        ends = graph.borders(self.basin.reshape(values.shape))
-        first, second, saddle = _spanning_forest(
-            self.basin.take(ends), np.minimum(*rank.take(ends)), len(self.maxima)
-        )
+        ends, count = graph.borders(self.basin.reshape(values.shape)), len(self.maxima)
+        pairs = in_pieces(lambda ends: _pair(self.basin.take(ends), count), ends)
+        height = in_pieces(lambda ends: np.minimum(*rank.take(ends)), ends)
+        first, second, saddle = _spanning_forest(pairs, height, count)
         #: Each merge, highest first: two basins that touch, and the height of their saddle.
         self._merges: list[tuple[int, int, float]] = list(
             zip(first.tolist(), second.tolist(), flat[self.sites[saddle]].tolist(), strict=True)
@@ -70,13 +70,21 @@ class MergeTree:
             else:
                 elder[peak] = eldest[basins[peak]]
 
-        clusters = DisjointSet(range(len(self.maxima)))
-        for a, b, height in self._merges:
-            older, younger = sorted((eldest[clusters[a]], eldest[clusters[b]]))
-            if younger != nobody:
-                level[younger], elder[younger] = height, older
-            clusters.merge(a, b)
-            eldest[clusters[a]] = older
+        joined = list(range(len(self.maxima)))  # leads from a basin to one that names its cluster
+
+        def cluster_of(basin: int) -> int:
+            while joined[basin] != basin:
+                joined[basin] = joined[joined[basin]]
+                basin = joined[basin]
+            return basin
+
+        for first, second, height in self._merges:
+            a, b = cluster_of(first), cluster_of(second)
+            if eldest[b] < eldest[a]:
+                a, b = b, a
+            if eldest[b] != nobody:
+                level[eldest[b]], elder[eldest[b]] = height, eldest[a]
+            joined[b] = a
         return level, elder
 
     def cluster(self, site: int, level: float) -> Ints:
@@ -107,13 +115,17 @@ class MergeTree:
         return sites, np.searchsorted(self.basin[sites], np.arange(len(self.maxima) + 1))
 
 
-def _spanning_forest(basins: Ints, height: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """Return the maximum spanning forest of (2, m) links between `count` basins, highest first.
+def _pair(basins: Ints, count: int) -> Ints:
+    """Return one number for each of (2, m) pairs of basins, whichever comes first."""
+    return np.asarray(np.minimum(*basins) * np.int64(count) + np.maximum(*basins))
+
+
+def _spanning_forest(pairs: Ints, height: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """Return the maximum spanning forest of links between `pairs` of basins, highest first.
 
     Each link has a whole-number `height`. Those that are left out only join basins that a higher
     path has joined already. The result is each remaining link's two basins, and its height.
     """
-    pairs = np.minimum(*basins) * np.int64(count) + np.maximum(*basins)
     pairs, highest = _highest_of_each(pairs, height, count**2)
     ends = np.array(np.divmod(pairs, max(count, 1)), np.int32)
     forest = csgraph.minimum_spanning_tree(
@@ -130,6 +142,14 @@ def _highest_of_each(labels: Ints, height: Ints, count: int) -> tuple[Ints, Ints
         np.maximum.at(highest, labels, height)
         found = np.flatnonzero(highest >= 0)
         return found, highest[found]
+    # Otherwise labels share a smaller table, which thins out the repeats of one in each place.
+    size = len(labels) // 4 + 1
+    place, owner, highest = labels % size, np.full(size, -1), np.full(size, -1, height.dtype)
+    owner[place] = labels
+    owns = owner.take(place) == labels
+    np.maximum.at(highest, place, np.where(owns, height, -1))
+    labels = np.concatenate([owner[owner >= 0], labels[~owns]])
+    height = np.concatenate([highest[owner >= 0], height[~owns]])
     heights = int(height.max(initial=0)) + 1
     keys = np.sort(labels * heights + height)
     return np.divmod(keys[np.diff(keys // heights, append=-1) != 0], heights)

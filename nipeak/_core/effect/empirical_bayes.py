@@ -7,14 +7,16 @@ near zero under noise or a narrow peak. All values are on the law's stabilized s
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, chunks
 from ..domains.base import Domain
 from ..laws.base import Law
+from ..shortcuts import IN_CACHE, in_pieces
 from .moderation import Observed
 
 # `python -m benchmarks.effect_rules` shows what each of these three does to the results.
@@ -63,13 +65,17 @@ def posterior(observed: Observed, domain: Domain[Any], position: Floats) -> Post
     """Return the posterior at the `position` of each row. It does not depend on the other rows."""
     law, values = observed.law, observed.values[domain.mask]
     level_map = np.zeros(domain.mask.shape)
-    level_map[domain.mask], weights = _levels_and_weights(observed, domain)
+    levels, weights = _levels_and_weights(observed, domain)
+    level_map[domain.mask] = levels
     row_levels = domain.geometry.interpolate(level_map, position)
 
     step = max(_STEP, float(np.ptp(values)) / _MOST_STEPS)
     value_grid = _grid(np.concatenate([values, observed.at_rows, [0]]), step, margin=4)
     level_grid = _grid(row_levels, step, margin=6 * _POOLING_SD)
-    counts = _histogram(level_map[domain.mask], level_grid, values, value_grid, weights)
+    counts = sum(
+        _histogram(levels[some], level_grid, values[some], value_grid, weights[some])
+        for some in chunks(len(values), IN_CACHE)
+    )
     row_level_grid = _grid(row_levels, step, margin=0)
     pooled = np.exp(-(((row_level_grid[:, None] - level_grid) / _POOLING_SD) ** 2) / 2) @ counts
 
@@ -92,8 +98,15 @@ def _levels_and_weights(observed: Observed, domain: Domain[Any]) -> tuple[Floats
     of a few high peaks would fill the prior with middling heights, and lift every peak of noise.
     """
     law, mask = observed.law, domain.mask
-    values = observed.values[mask]
-    local_mean, correlation, squared_correlation, steepness = (x[mask] for x in observed.surround)
+    resels = domain.resel_density()[mask]
+    maps = (each[mask] for each in (observed.values, *observed.surround))
+    levels, flatness = in_pieces(partial(_level_and_flatness, law), *maps)
+    weights = resels * flatness
+    return levels, weights * (resels.sum() / weights.sum())
+
+
+def _level_and_flatness(law: Law, values: Floats, *surround: Floats) -> Floats:
+    local_mean, correlation, squared_correlation, steepness = surround
     # Part of a t map's noise is from its denominator, and has the square of the rest's correlation.
     # That part is set by the height, for which the site's and the local mean's are averaged.
     height = np.sqrt(np.abs(law.unstabilize(local_mean) * law.unstabilize(values)))
@@ -101,10 +114,7 @@ def _levels_and_weights(observed: Observed, domain: Domain[Any]) -> tuple[Floats
     correlation = correlation + share * (squared_correlation - correlation)
     correlation = np.minimum(correlation, 0.95)  # an isolated site is its own local mean
     levels = (local_mean - law.expected_nearby(values, correlation)) / (1 - correlation)
-
-    resels = domain.resel_density()[mask]
-    weights = resels * np.exp(-steepness / (1 + share) / 2)
-    return levels, weights * resels.sum() / weights.sum()
+    return np.array([levels, np.exp(-steepness / (1 + share) / 2)])
 
 
 def _grid(values: Floats, step: float, margin: float) -> Floats:
