@@ -38,8 +38,14 @@ def _without_surround(*arguments: Any) -> tuple[np.ndarray, np.ndarray]:
     return 0 * levels, weights
 
 
-def _without_gradient_weights(observed: Observed, domain: Any) -> tuple[np.ndarray, np.ndarray]:
-    return _weigh(observed, domain)[0], domain.resel_density()[domain.mask]
+def _with_even(field: str) -> Patch:
+    """Give every site the same value of one field of its surround."""
+
+    def weigh(observed: Observed, domain: Any) -> tuple[np.ndarray, np.ndarray]:
+        even = observed.surround._replace(**{field: np.ones(domain.mask.shape)})
+        return _weigh(observed._replace(surround=even), domain)
+
+    return _set(empirical_bayes, "_levels_and_weights", weigh)
 
 
 #: Each takes one rule out, or changes one constant.
@@ -47,20 +53,20 @@ VARIANTS: dict[str, Patch] = {
     "as it is": nullcontext,
     "no moderated variance": _set(inference, "moderate", lambda *of: _moderate(*of[:2], None)),
     "no surround level": _set(empirical_bayes, "_levels_and_weights", _without_surround),
-    "no weight for a small gradient": _set(
-        empirical_bayes, "_levels_and_weights", _without_gradient_weights
-    ),
+    "no weight for a small gradient": _with_even("slope"),
+    "no less weight at the mask's edge": _with_even("in_mask"),
     "levels pooled over 0.1": _set(empirical_bayes, "_POOLING_SD", 0.1),
-    "levels pooled over 1.0": _set(empirical_bayes, "_POOLING_SD", 1.0),
+    "levels pooled over 3": _set(empirical_bayes, "_POOLING_SD", 3.0),
+    "a rise per level of 0.1": _set(empirical_bayes, "_RISE_PER_LEVEL", 0.1),
+    "a rise per level of 1": _set(empirical_bayes, "_RISE_PER_LEVEL", 1.0),
     "15 steps of EM": _set(empirical_bayes, "_EM_STEPS", 15),
     "1,000 steps of EM": _set(empirical_bayes, "_EM_STEPS", 1000),
     "no flat prior": _set(empirical_bayes, "_FLAT_PRIOR", 1e-12),
     "flat prior times 10": _set(empirical_bayes, "_FLAT_PRIOR", 5e-3),
-    "no unseen peaks": _set(inference, "_UNSEEN_PEAKS", 5e-4),
-    "unseen peaks times 10": _set(inference, "_UNSEEN_PEAKS", 0.2),
-    "no new study's margin": _set(
-        inference, "_new_study_margin", lambda estimate, *_: 0 * estimate
-    ),
+    "no unseen peaks": _set(empirical_bayes, "_UNSEEN_PEAKS", 5e-4),
+    "unseen peaks times 10": _set(empirical_bayes, "_UNSEEN_PEAKS", 0.4),
+    "no error in the prior's heights": _set(empirical_bayes, "_HEIGHT_ERROR", 0.0),
+    "twice that error": _set(empirical_bayes, "_HEIGHT_ERROR", 2 / 3),
     "no rank": _set(inference, "_ranks", lambda rows, _: np.full(len(rows), len(rows))),
     "no zoom": _set(lower_limit._Excursions, "count", lambda *_: np.inf),
     "the posterior's lower limit alone": _set(inference, "lower_limits", lambda z, *_: z + np.inf),

@@ -97,7 +97,7 @@ def test_the_upper_limit_allows_for_weak_peaks_that_look_like_noise():
     [
         (0.7, "no rank", "top_effect_fcr"),
         (0.7, "the posterior's lower limit alone", "effect_fcr"),
-        (-1.0, "no new study's margin", "effect_fcr"),
+        (-1.0, "no error in the prior's heights", "effect_fcr"),
     ],
 )
 def test_the_limits_hold_where_the_whole_map_shares_its_noise(shift, variant, measure):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial import KDTree
 
 import nipeak
 from benchmarks import effect_rules
@@ -113,6 +114,9 @@ def test_heavy_tails_are_left_in_the_variance():
     [
         ("no surround level", "rolling", 1.1),
         ("levels pooled over 0.1", "rolling", 1.02),
+        ("levels pooled over 3", "rolling", 1.02),
+        ("a rise per level of 0.1", "rolling", 1.02),
+        ("a rise per level of 1", "null", 1.3),
         ("no weight for a small gradient", "few bumps", 1.3),
         ("1,000 steps of EM", "null", 1.3),
     ],
@@ -135,6 +139,38 @@ def test_each_part_of_the_prior_lowers_the_error(rule, cell, worse_by):
     ours = rmse()
     with effect_rules.VARIANTS[rule]():
         assert rmse() > worse_by * ours
+
+
+def test_trimming_the_mask_moves_the_estimates_little():
+    source, rng = rolling(2, 1.5), generator_for("trim")
+    maps = [source.z_img(rng) for _ in range(8)]
+    radius = np.linalg.norm(np.indices(CUBE.shape) - 13.4, axis=0)
+    masks = [image(radius < each, np.eye(4)) for each in (13, 12.87)]  # 3.5% fewer voxels
+
+    def moves():
+        for each in maps:
+            whole, trimmed = (nipeak.infer_peaks(each, mask, **QUICK).table for mask in masks)
+            distance, row = KDTree(whole[list("xyz")]).query(trimmed[list("xyz")])
+            yield np.abs(trimmed["effect"] - whole["effect"].to_numpy()[row])[distance < 0.05]
+
+    ours = np.concatenate(list(moves()))
+    assert np.quantile(ours, 0.95) < 0.15
+    with effect_rules.VARIANTS["no less weight at the mask's edge"]():
+        assert np.concatenate(list(moves())).mean() > 1.25 * ours.mean()
+
+
+def test_the_effective_df_do_not_jump_as_the_tails_grow_heavier():
+    source, rng = rolling(1e-9, 0), generator_for("heavier")
+    noise, scale = ([source.field(rng) for _ in range(20)] for _ in range(2))
+
+    def dof(spread):
+        maps = [image(each, np.eye(4)) for each in noise * np.exp(spread * np.array(scale))]
+        return nipeak.infer_peaks_group(maps, **QUICK).effective_dof or 19
+
+    found = [dof(spread) for spread in np.linspace(0.16, 0.23, 15)]
+    assert found[0] == 19
+    assert found[-1] < 19 / 1.15
+    assert np.abs(np.diff(found)).max() < 1
 
 
 def test_a_lone_peak_far_above_its_voxels_keeps_its_height():

@@ -19,8 +19,9 @@ from .._spaces.choice import space_of
 from .._spaces.smoothness import Smoothness
 from .study import FEWEST_DOF, Study
 
-# An excess kurtosis below this is within chance in a small mask, and costs little coverage.
-_HEAVY_TAILS = 0.25
+# An excess kurtosis below the first is within chance in a small mask, and costs little coverage.
+# From the second on it counts in full. It is phased in between them, so that no result jumps.
+_HEAVY_TAILS = 0.2, 0.3
 # Users are warned when the excess kurtosis over the df passes this. A t of 5 then has a sixth
 # more variance than it would with normal tails.
 _COSTLY_TAILS = 0.025
@@ -173,9 +174,10 @@ def _allow_for_tails(study: Study, excess_kurtosis: float) -> str:
 
     Return what users should be told of it.
     """
-    if study.dof is None or excess_kurtosis <= _HEAVY_TAILS:
+    counted = excess_kurtosis * float(np.interp(excess_kurtosis, _HEAVY_TAILS, (0, 1)))
+    if study.dof is None or not counted > 0:
         return ""
-    study.effective_dof = max(study.dof / (1 + excess_kurtosis / 2), FEWEST_DOF)
+    study.effective_dof = max(study.dof / (1 + counted / 2), FEWEST_DOF)
     found = f"excess kurtosis {excess_kurtosis:.1f}"
     study.provenance.sources["effective dof"] = f"the residuals' {found}"
     if excess_kurtosis > max(0.5, _COSTLY_TAILS * study.dof):

@@ -46,8 +46,8 @@ class MergeTree:
         self.basin[self.sites] = (np.cumsum(is_maximum) - 1).take(uphill)
 
         ends, count = graph.borders(self.basin.reshape(values.shape)), len(self.maxima)
-        pairs = in_pieces(lambda ends: _pair(self.basin.take(ends), count), ends)
-        height = in_pieces(lambda ends: np.minimum(*rank.take(ends)), ends)
+        pairs = in_pieces(lambda ends: _pair(self.basin[ends], count), ends)
+        height = in_pieces(lambda ends: rank[ends].min(axis=0), ends)
         first, second, saddle = _spanning_forest(pairs, height, count)
         #: Each merge, highest first: two basins that touch, and the height of their saddle.
         self._merges: list[tuple[int, int, float]] = list(

@@ -29,12 +29,14 @@ class Surround(NamedTuple):
     correlation, squared_correlation : the same mean of the noise's correlation with the
         site, and of that correlation's square.
     slope : the map's squared gradient, over its variance on each axis in pure noise.
+    in_mask : the kernel's weight that lies in the mask, up to a constant.
     """
 
     mean: Floats
     correlation: Floats
     squared_correlation: Floats
     slope: Floats
+    in_mask: Floats
 
     def noise_sd(self, sites: Ints, variance_share: Floats) -> Floats:
         """Return the standard deviation of `mean` at these flat indices.

@@ -19,14 +19,22 @@ from ..laws.base import Law
 from ..shortcuts import IN_CACHE, in_pieces
 from .moderation import Observed
 
-# `python -m benchmarks.effect_rules` shows what each of these three does to the results.
-# Sites whose surround levels are about this close share a prior. It is near their standard error.
-_POOLING_SD = 0.5
+# `python -m benchmarks.effect_rules` shows what each of these does to the results.
+# Sites share a prior if their surround levels are about this close: the noise's SD.
+_POOLING_SD = 1.0
+# Higher surrounds have higher peaks. So each site's value is first moved by this much for each unit
+# between its level and the prior's, as in Hyndman, Bashtannyk and Grunwald (1996).
+_RISE_PER_LEVEL = 0.4
 # The EM algorithm starts from a flat prior, and stopping it early keeps the prior smooth.
 _EM_STEPS = 60
 # A few narrow true peaks fill so little of a map that its prior can miss them. So a flat prior is
 # added, of so many resels per stabilized unit. One narrow peak weighs about 0.02 resels.
 _FLAT_PRIOR = 5e-4
+# The limits trust the prior less. They allow for about two such unseen peaks at each height.
+_UNSEEN_PEAKS = 0.04
+# And they take each of its heights to be known only to this share of itself, or to the noise's SD
+# if that is less. On real brains, noise that distant sites share moves the whole prior.
+_HEIGHT_ERROR = 1 / 3
 
 # The grid: its step is a fifth of the noise's SD, unless a map's range needs too many such steps.
 _STEP, _MOST_STEPS = 0.2, 400
@@ -36,28 +44,39 @@ _STEP, _MOST_STEPS = 0.2, 400
 class Posterior:
     """The `prior` (n, m), in resels, and the `likelihood` of m true `heights` at each of n rows.
 
-    The heights are `step` apart on the stabilized scale.
+    The heights stand for the evenly spaced values of `grid`, on the stabilized scale of `law`.
     """
 
+    law: Law
+    grid: Floats
     heights: Floats
-    step: float
     prior: Floats
     likelihood: Floats
 
     def mean(self) -> Floats:
         """Return each row's expected true height."""
-        return np.asarray(self._chances(_FLAT_PRIOR) @ self.heights)
+        return np.asarray(self._chances(self.prior, _FLAT_PRIOR) @ self.heights)
 
-    def quantile(self, level: float, flat_prior: float) -> Floats:
-        """Return the height that each row's true one is below with this chance."""
-        chances = self._chances(flat_prior)
-        below = np.cumsum(chances, axis=1)
-        rows, first = np.arange(len(below)), np.argmax(below >= level, axis=1)
-        place = first + 0.5 - (below[rows, first] - level) / chances[rows, first]
+    def cautious_quantiles(self, *levels: float) -> Floats:
+        """Return the heights (levels, n) that the true ones are below with these chances.
+
+        They allow for the prior's own error.
+        """
+        sd = np.clip(_HEIGHT_ERROR * np.abs(self.law.stabilize_height(self.heights)), 1e-3, 1)
+        blur = np.exp(-np.minimum(((self.grid - self.grid[:, None]) / sd[:, None]) ** 2 / 2, 200))
+        blur /= blur.sum(axis=1, keepdims=True)
+        chances = self._chances(self.prior @ blur, _UNSEEN_PEAKS)
+        below, rows, wanted = (
+            np.cumsum(chances, axis=1),
+            np.arange(len(chances)),
+            np.c_[list(levels)],
+        )
+        first = np.argmax(below >= wanted[..., None], axis=2)
+        place = first + 0.5 - (below[rows, first] - wanted) / chances[rows, first]
         return np.asarray(np.interp(place, np.arange(len(self.heights)), self.heights))
 
-    def _chances(self, flat_prior: float) -> Floats:
-        chances = (self.prior + flat_prior * self.step) * self.likelihood
+    def _chances(self, prior: Floats, flat_prior: float) -> Floats:
+        chances = (prior + flat_prior * (self.grid[1] - self.grid[0])) * self.likelihood
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
@@ -70,43 +89,37 @@ def posterior(observed: Observed, domain: Domain[Any], position: Floats) -> Post
     row_levels = domain.geometry.interpolate(level_map, position)
 
     step = max(_STEP, float(np.ptp(values)) / _MOST_STEPS)
-    value_grid = _grid(np.concatenate([values, observed.at_rows, [0]]), step, margin=4)
-    level_grid = _grid(row_levels, step, margin=6 * _POOLING_SD)
-    counts = sum(
-        _histogram(levels[some], level_grid, values[some], value_grid, weights[some])
-        for some in chunks(len(values), IN_CACHE)
-    )
-    row_level_grid = _grid(row_levels, step, margin=0)
-    pooled = np.exp(-(((row_level_grid[:, None] - level_grid) / _POOLING_SD) ** 2) / 2) @ counts
+    grid = _grid(np.concatenate([values, observed.at_rows, [0]]), step, margin=4)
+    level_grid = _grid(row_levels, step / _RISE_PER_LEVEL, margin=0)
+    counts = _pooled_counts(levels, level_grid, values, grid, weights)
 
     # An F map has no negative heights. Those points of the grid all stand for no signal.
-    heights = np.maximum(law.unstabilize(value_grid), law.lowest_height)
-    likelihood = _likelihood(value_grid, heights, law)
-    priors = _deconvolve(pooled, likelihood)
+    heights = np.maximum(law.unstabilize(grid), law.lowest_height)
+    likelihood = _likelihood(grid, heights, law)
+    priors = _interpolate_rows(_deconvolve(counts, likelihood), level_grid, row_levels)
     return Posterior(
-        heights,
-        step,
-        _interpolate_rows(priors, row_level_grid, row_levels),
-        _interpolate_rows(likelihood.T, value_grid, observed.at_rows),
+        law, grid, heights, priors, _interpolate_rows(likelihood.T, grid, observed.at_rows)
     )
 
 
 def _levels_and_weights(observed: Observed, domain: Domain[Any]) -> tuple[Floats, Floats]:
-    """Return each masked site's surround level, and its weight in the prior, in resels.
-
-    Rows lie where the gradient is zero, so sites with a small one weigh most. Otherwise the flanks
-    of a few high peaks would fill the prior with middling heights, and lift every peak of noise.
-    """
-    law, mask = observed.law, domain.mask
-    resels = domain.resel_density()[mask]
-    maps = (each[mask] for each in (observed.values, *observed.surround))
-    levels, flatness = in_pieces(partial(_level_and_flatness, law), *maps)
-    weights = resels * flatness
+    """Return each masked site's surround level, and its weight in the prior, in resels."""
+    resels = domain.resel_density()[domain.mask]
+    maps = (each[domain.mask] for each in (observed.values, *observed.surround))
+    levels, weights = in_pieces(partial(_level_and_weight, observed.law), *maps)
+    weights = resels * weights
     return levels, weights * (resels.sum() / weights.sum())
 
 
-def _level_and_flatness(law: Law, values: Floats, *surround: Floats) -> Floats:
-    local_mean, correlation, squared_correlation, steepness = surround
+def _level_and_weight(law: Law, values: Floats, *surround: Floats) -> Floats:
+    """Return the surround level at some sites, and how much each should count.
+
+    Rows lie where the gradient is zero, so sites with a small one count most. Otherwise the flanks
+    of a few high peaks would fill the prior with middling heights, and lift every peak of noise.
+    Where the mask cuts the surround, the level is noisy. Such sites count little, so that the
+    prior hardly changes when the mask is trimmed.
+    """
+    local_mean, correlation, squared_correlation, steepness, in_mask = surround
     # Part of a t map's noise is from its denominator, and has the square of the rest's correlation.
     # That part is set by the height, for which the site's and the local mean's are averaged.
     height = np.sqrt(np.abs(law.unstabilize(local_mean) * law.unstabilize(values)))
@@ -114,7 +127,27 @@ def _level_and_flatness(law: Law, values: Floats, *surround: Floats) -> Floats:
     correlation = correlation + share * (squared_correlation - correlation)
     correlation = np.minimum(correlation, 0.95)  # an isolated site is its own local mean
     levels = (local_mean - law.expected_nearby(values, correlation)) / (1 - correlation)
-    return np.array([levels, np.exp(-steepness / (1 + share) / 2)])
+    return np.array([levels, in_mask**2 * np.exp(-steepness / (1 + share) / 2)])
+
+
+def _pooled_counts(
+    levels: Floats, level_grid: Floats, values: Floats, grid: Floats, weights: Floats
+) -> Floats:
+    """Return the sites' weight at each value of `grid`, for the prior of each of `level_grid`.
+
+    One step of `level_grid` moves a value by one step of `grid`.
+    """
+    step, rises = grid[1] - grid[0], _RISE_PER_LEVEL * level_grid
+    near = _grid(level_grid, step, margin=6 * _POOLING_SD)
+    # Count each value less its own level's rise, pool, and then add the prior's rise.
+    rest = _grid(grid[[0, -1]] - _RISE_PER_LEVEL * near[[-1, 0]], step, margin=step)
+    counts = sum(
+        _histogram(levels[i], near, values[i] - _RISE_PER_LEVEL * levels[i], rest, weights[i])
+        for i in chunks(len(values), IN_CACHE)
+    )
+    pooled = np.exp(-(((level_grid[:, None] - near) / _POOLING_SD) ** 2) / 2) @ counts
+    columns = np.rint((grid - rises[:, None] - rest[0]) / step).astype(int)
+    return np.take_along_axis(pooled, columns, axis=1)
 
 
 def _grid(values: Floats, step: float, margin: float) -> Floats:

@@ -8,15 +8,10 @@ from scipy import special
 
 from ..arrays import Floats, Ints
 from ..detection.selection import Selection
-from ..laws.base import Law
 from ..rows import Rows
 from .empirical_bayes import posterior
 from .lower_limit import lower_limits, noise_quantiles
 from .moderation import moderate
-
-# The limits allow for true peaks that the map has not shown: about one narrow peak at each height.
-# This is their weight in the prior, in resels per stabilized unit.
-_UNSEEN_PEAKS = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,8 +36,8 @@ def estimate_effects(
 ) -> Effects:
     """Return the effects at the `rows` of one selection, whose table the `others` share.
 
-    The estimate is the posterior mean. The interval is the posterior's, widened on each side to a
-    limit that does not trust the prior. `error_sd` is the statistic's denominator, if at hand.
+    The estimate is the posterior mean. The interval is the posterior's, widened to a lower limit
+    that needs no prior. `error_sd` is the statistic's denominator, if at hand.
     """
     if not len(rows):
         return Effects(*np.empty((2, 3, 0)))
@@ -52,21 +47,19 @@ def estimate_effects(
     belief = posterior(moderate(stat_map, rows, error_sd), stat_map.domain, rows.position)
     # A correction for selection neither raises a peak nor turns it into a trough.
     estimate = np.clip(rows.sign * belief.mean(), 0, np.maximum(uncorrected, 0))
-    quantiles = np.array([belief.quantile(q, _UNSEEN_PEAKS) for q in (tail, 1 - tail)])
+    quantiles = belief.cautious_quantiles(tail, 1 - tail)
     low, high = np.where(rows.sign > 0, quantiles, -quantiles[::-1])
 
     rank, searches = _ranks(rows, others), [each.search for each in (selection, *others)]
     low = np.minimum.reduce([low, estimate, lower_limits(rows.z, rank, searches, null, tail)])
-    margin = _new_study_margin(estimate, law, tail)
-    high = np.maximum(high, law.unstabilize(law.stabilize_height(estimate) + margin))
-    heights = np.array([np.maximum(low, law.lowest_height), estimate, high])
+    heights = np.array([np.maximum(low, law.lowest_height), estimate, np.maximum(high, estimate)])
 
     # The estimated standard error at a peak tends to be too small, the more so the lower the true
     # height. The contrast itself needs no stabilizing: its error is a central t field in estimated
     # standard errors, and has unit variance in true ones. Those give its two outer limits.
     raw_low, raw, raw_high = heights / law.error_ratio(rows.z, heights)
     raw_low = np.minimum(raw_low, uncorrected - noise_quantiles(rank, null, tail))
-    raw_high = np.maximum(raw_high, raw + margin / law.error_ratio(rows.z, estimate))
+    raw_high = np.maximum(raw_high, raw - special.ndtri(tail) / law.error_ratio(rows.z, estimate))
     scaled = np.array([raw_low, raw, raw_high])
     heights[1:, rows.clipped] = scaled[1:, rows.clipped] = np.nan
     return Effects(heights, scaled)
@@ -80,13 +73,3 @@ def _ranks(rows: Rows, others: Sequence[Selection]) -> Ints:
     """
     rest = (each.search.candidates.height[each.selected] for each in others)
     return np.searchsorted(np.sort(-np.concatenate([rows.z, *rest])), -rows.z) + 1
-
-
-def _new_study_margin(estimate: Floats, law: Law, tail: float) -> Floats:
-    """Return how far above the estimate, on the stabilized scale, the upper limit must reach.
-
-    The posterior is too sure of itself on real brains, whose noise is partly shared by distant
-    sites. So the limit is at least as far off as a new study's would be at this one point. The
-    noise from a t map's denominator counts twice in that, since the true SD is uneven too.
-    """
-    return np.asarray(-special.ndtri(tail) * np.sqrt(1 + law.variance_share(estimate)))

@@ -32,7 +32,7 @@ class Neighbourhood:
 
     def describe(self, values: Floats) -> Surround:
         """Return that, with the noise that it shares and the map's slope."""
-        return Surround(self.mean(values), *self._correlations, self._slope(values))
+        return Surround(self.mean(values), *self._correlations, self._slope(values), self._weight)
 
     def _slope(self, values: Floats) -> Floats:
         mask, single = self._mask, np.where(self._mask, values, 0).astype(np.float32)

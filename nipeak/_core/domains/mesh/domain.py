@@ -153,7 +153,7 @@ class Mesh(Domain[LocalFit]):
 
     def surround(self, values: Floats) -> Surround:
         slope = self._slope(np.where(self.mask, values, 0.0))
-        return Surround(self.surround_mean(values), *self._kernel[2:], slope)
+        return Surround(self.surround_mean(values), *self._kernel[2:], slope, self._kernel[1])
 
     def surround_mean(self, values: Floats) -> Floats:
         heat, weight = self._kernel[:2]
