@@ -202,7 +202,7 @@ class Record:
 
     def peak_points(self) -> Floats:
         """Return each row's world coordinates."""
-        return self.table[["x", "y", "z"][: self.space.world_ndim]].to_numpy(dtype=float)
+        return np.array([self.table[axis] for axis in "xyz"[: self.space.world_ndim]], float).T
 
     def region_labels(self, *, distinct_only: bool = False, most: int | None = None) -> Ints:
         """Return a map of the ``peak_id`` of the nearest peak whose region holds each site.

@@ -108,7 +108,7 @@ def test_other_packages_are_used_by_their_public_names_and_the_core_needs_only_s
         (
             "import nipeak; nipeak.infer_peaks_array([0, 3, 6, 3, 0], "
             "smoothness=3).clusters_table()",
-            "nilearn matplotlib scipy.optimize scipy.fft",
+            "nilearn matplotlib scipy.optimize scipy.fft scipy.spatial",
         ),
     ],
 )

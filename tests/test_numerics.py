@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import interpolate, ndimage
+from scipy import interpolate, ndimage, spatial
 
+from nipeak._core.arrays import close_pairs
 from nipeak._core.domains.lattice.score_region import _connected
 from nipeak._core.laws.cubic import Cubic
 from nipeak._core.roots import find_roots
@@ -46,3 +47,14 @@ def test_the_connected_part_is_the_one_that_scipy_labels(shape, share):
         members[tuple(start)] = True
         labels, _ = ndimage.label(members, np.ones((3,) * len(shape)))
         np.testing.assert_array_equal(found, labels == labels[tuple(start)])
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+@pytest.mark.parametrize("distance", [0, 1e-3, 1, 1.5, 12, np.inf])
+def test_close_pairs_are_those_of_a_k_d_tree(ndim, distance):
+    rng = np.random.default_rng(0)
+    whole = rng.integers(-6, 6, (150, ndim)) * 1.0
+    points = np.vstack([whole, whole + rng.normal(0, 1e-3, whole.shape), np.full(ndim, 900)])
+    expected = spatial.KDTree(points).query_pairs(distance)
+    assert sorted(map(tuple, close_pairs(points, distance).T)) == sorted(expected)
+    assert close_pairs(points[:0], distance).shape == (2, 0)

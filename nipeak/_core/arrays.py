@@ -4,6 +4,7 @@ import base64
 import math
 import zlib
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,26 @@ def lookup(volume: NDArray[Any], points: Floats) -> NDArray[Any]:
         return np.asarray(volume[tuple(place.astype(np.intp))])
     index = np.where(inside, place, 0).astype(np.intp)
     return np.asarray(np.where(inside, volume[tuple(index)], volume.dtype.type(0)))
+
+
+def close_pairs(points: Floats, distance: float) -> Ints:
+    """Return (2, m) indices, the lower first, of the (n, d) points within `distance` of another.
+
+    Only points in cells that touch are compared. Importing SciPy's k-d tree would take far longer.
+    """
+    d, reach = points.shape[1], np.abs(points).max(initial=1)
+    cells = np.floor(points / max(1.01 * distance, reach / 2**15)).astype(np.int64)
+    strides = flat_strides((2**17,) * d)
+    order = np.argsort(keys := cells @ strides)
+    # Three cells along the last axis are one run of the sorted points.
+    steps = np.array(list(product(*[(-1, 0, 1)] * (d - 1), [0]))) @ strides
+    middles = (keys[:, None] + steps).ravel()
+    low, high = np.searchsorted(keys[order], [middles - 1, middles + 2])
+    run = np.repeat(np.arange(len(low)), high - low)
+    place = low[run] + np.arange(len(run)) - np.searchsorted(run, run)
+    pairs = np.array([run // len(steps), order[place]])
+    gaps = np.linalg.norm(points[pairs[0]] - points[pairs[1]], axis=1)
+    return np.asarray(pairs[:, (pairs[0] < pairs[1]) & (gaps <= distance)])
 
 
 def interior(mask: Bools) -> Bools:

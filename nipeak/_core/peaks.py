@@ -6,9 +6,8 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, close_pairs
 
 
 class Field(Protocol):
@@ -73,5 +72,5 @@ class Peaks:
 def first_of_each(points: Floats, distance: float) -> Bools:
     """Keep the first of any points that lie within `distance` of each other."""
     keep = np.ones(len(points), bool)
-    keep[KDTree(points).query_pairs(distance, output_type="ndarray")[:, 1]] = False
+    keep[close_pairs(points, distance)[1]] = False
     return keep

@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, close_pairs
 from .detection.selection import Selection
 from .peaks import Peaks
 from .stat_map import StatMap
@@ -51,8 +50,7 @@ def flags(stat_map: StatMap, peaks: Peaks, bounded: Bools) -> NDArray[np.object_
     """Return each peak's own flag, with "unbounded" and "shared" where they apply."""
     found = peaks.flag.copy()
     found[(found == "") & ~bounded] = "unbounded"
-    tree = KDTree(stat_map.domain.geometry.embed(peaks.position))
-    for row in np.unique(tree.query_pairs(_SAME_PEAK, output_type="ndarray")):
+    for row in np.unique(close_pairs(stat_map.domain.geometry.embed(peaks.position), _SAME_PEAK)):
         found[row] = f"{found[row]},shared".lstrip(",")
     return found
 

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.domains.mesh import charts
@@ -65,6 +64,8 @@ class SurfaceRegion(Region):
 
     def _nearest(self, points: Floats) -> Ints:
         """Return the hemisphere's vertex nearest each point that is near the region, or -1."""
+        from scipy.spatial import KDTree  # slow to import
+
         mesh, part = self._cortex.mesh, self._cortex.slices[self.hemisphere]
         reach, own = mesh.lengths[mesh.fans(self._members)].max(), mesh.coordinates[self._members]
 

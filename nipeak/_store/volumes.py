@@ -40,7 +40,7 @@ def write(record: Record) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 def _gzip(data: bytes) -> bytes:
     """Compress runs alone. Noise has no other repeats, and seeking them is slow."""
-    compressor = zlib.compressobj(wbits=16 + zlib.MAX_WBITS, strategy=zlib.Z_RLE)
+    compressor = zlib.compressobj(wbits=16 + zlib.MAX_WBITS, memLevel=9, strategy=zlib.Z_RLE)
     return compressor.compress(data) + compressor.flush()
 
 

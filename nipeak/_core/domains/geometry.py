@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from ..arrays import Floats, Ints
 
@@ -35,6 +34,8 @@ class Geometry(ABC):
 
     def nearest(self, options: Floats, position: Floats) -> Ints:
         """Return the index of the one of `options` that is nearest each position."""
+        from scipy.spatial import KDTree  # slow to import
+
         return np.asarray(KDTree(self.embed(options)).query(self.embed(position))[1])
 
     def read(self, values: NDArray[Any], position: Floats) -> NDArray[Any]:

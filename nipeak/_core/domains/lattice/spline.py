@@ -1,6 +1,7 @@
 """A masked array as a continuous field: a quintic spline with its derivatives."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate
 from math import comb
 
@@ -20,6 +21,7 @@ _TAPS = 6
 _CHUNK = 2048
 
 
+@cache
 def _basis() -> Floats:
     """Return B-spline weights as polynomials, indexed (derivative, power, tap)."""
     table = np.zeros((3, _TAPS, _TAPS))
@@ -30,9 +32,6 @@ def _basis() -> Floats:
         for order in range(3):
             table[order, : _TAPS - order, tap] = piece.deriv(order).coef
     return table
-
-
-_BASIS = _basis()
 
 
 def extend(values: Floats, mask: Bools) -> Floats:
@@ -156,4 +155,4 @@ class Spline:
         fraction, powers = position - cell, np.ones((_TAPS, len(cell)))
         for power in range(1, _TAPS):
             np.multiply(powers[power - 1], fraction, out=powers[power])
-        return cell - 2, powers.T @ _BASIS
+        return cell - 2, powers.T @ _basis()

@@ -74,8 +74,12 @@ def section(record: Record, row: int, normal: int, coordinate: float) -> list[Fl
 
 def trace(inside: Bools, origin: Floats, step: Floats) -> list[Floats]:
     """Return smooth closed curves around the true pixels, the smallest piece included."""
-    fine = np.pad(inside, 2).repeat(2, axis=0).repeat(2, axis=1).astype(float)
+    if not inside.any():
+        return []
+    box = bounding_box(inside)
+    origin = origin + step * [side.start for side in box]
+    fine = np.pad(inside[box], 2).repeat(2, axis=0).repeat(2, axis=1).astype(float)
     smooth = np.maximum(ndimage.gaussian_filter(fine, 1.2), 0.5 * fine)
     # The contour is drawn below one half, so that smoothing does not cut off the corners.
-    curves = contour_generator(z=smooth.T, line_type="Separate").lines(0.35)
+    curves = contour_generator(z=smooth.T, line_type="Separate", corner_mask=False).lines(0.35)
     return [origin + step * ((np.asarray(curve) - 0.5) / 2 - 2) for curve in curves]
