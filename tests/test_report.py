@@ -11,6 +11,7 @@ from scipy.io import savemat
 
 import nipeak
 from nipeak import simulate
+from nipeak._views.report import page as templates
 from tests.support import AFFINE, FWHM, MASK, image, quietly, save, values
 
 
@@ -137,3 +138,17 @@ def test_a_real_report_is_small(real_data):
     page = str(result.generate_report())
     assert "on the MNI152 template" in page
     assert len(page.encode()) < 8e6
+
+
+@pytest.mark.parametrize("folder_exists", [True, False])
+def test_a_page_is_the_same_whether_or_not_its_compiled_templates_can_be_kept(
+    brain, tmp_path, monkeypatch, folder_exists
+):
+    folder = tmp_path if folder_exists else tmp_path / "missing"
+    monkeypatch.setattr(templates, "cache_from_source", lambda _: str(folder / "page.pyc"))
+    monkeypatch.setattr(templates, "_environment", templates._environment.__wrapped__)
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    with quietly():
+        result = nipeak.infer_peaks(brain, smoothness=14, stat="z")
+    assert str(result.view()) == str(result.view())
+    assert any(tmp_path.iterdir()) == folder_exists

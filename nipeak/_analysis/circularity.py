@@ -4,7 +4,6 @@ A correction for a small search holds only if the region was chosen without thes
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._core.arrays import Bools, Floats, Ints
 from .._core.detection.search import Search
@@ -107,11 +106,11 @@ def centred_share(search: Search, labels: Ints) -> float:
             np.vstack([top.position, geometry.position(stat_map.highest_sites(top)[0])])
         )
         points = geometry.embed(geometry.position(np.flatnonzero(labels == piece)))
-        distances = cdist(centres, points)
+        distances = np.linalg.norm(centres[:, None] - points, axis=2)
         if (radius := distances.max(axis=1).min()) > _LARGEST_RADIUS:
             continue
         others = points[np.argsort(distances[1])[1:27]]
-        if radius < cdist(others, points).max(axis=1).min() - 1e-6:
+        if radius < min(np.linalg.norm(points - at, axis=1).max() for at in others) - 1e-6:
             everywhere = geometry.embed(geometry.position(np.flatnonzero(stat_map.domain.mask)))
             spheres = (
                 _is_sphere(at, points, everywhere, stat_map.domain.ndim)

@@ -3,7 +3,10 @@
 import atexit
 import gc
 import sys
-from importlib import util
+from importlib import import_module, util
+
+#: SciPy and nibabel import these on their way in, though an analysis has no use for them.
+_SELDOM_USED = ("numpy.f2py", "numpy.testing", "urllib.request")
 
 
 def tune_process(*, one_map: bool) -> None:
@@ -13,17 +16,16 @@ def tune_process(*, one_map: bool) -> None:
     gc.set_threshold(1_000_000 if one_map else 50_000, 2, 10)
     atexit.register(gc.freeze)
     if one_map:
-        _put_off_numpys_tools()
+        for name in _SELDOM_USED:
+            _load_when_used(name)
 
 
-def _put_off_numpys_tools() -> None:
-    """Load NumPy's Fortran and test tools only when used. Importing SciPy copies all its names."""
-    import numpy
-
-    for name in ("f2py", "testing"):
-        spec = None if f"numpy.{name}" in sys.modules else util.find_spec(f"numpy.{name}")
-        if spec and spec.loader:
-            spec.loader = util.LazyLoader(spec.loader)
-            module = sys.modules[spec.name] = util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(numpy, name, module)
+def _load_when_used(name: str) -> None:
+    package, _, own_name = name.rpartition(".")
+    parent = import_module(package)
+    spec = None if name in sys.modules else util.find_spec(name)
+    if spec and spec.loader:
+        spec.loader = util.LazyLoader(spec.loader)
+        module = sys.modules[name] = util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(parent, own_name, module)

@@ -3,16 +3,21 @@
 import base64
 import html
 import os
+import sys
 import tempfile
 import webbrowser
 import zlib
+from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from numpy.typing import NDArray
 
+from ... import __version__
 from ..._io.formats.atomic import write_file
 from ..text import numbers
 
@@ -101,10 +106,24 @@ class Viewer(_Page):
     _name = "viewer"
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Keep compiled templates where Python keeps this module's bytecode, if it may write there."""
+
+    def __init__(self) -> None:
+        name = f"%s.nipeak-{__version__}.jinja-{version('jinja2')}"
+        super().__init__(str(Path(cache_from_source(__file__)).parent), name)
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        if not sys.dont_write_bytecode:
+            with suppress(OSError):
+                super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("nipeak._views.report"),
+        bytecode_cache=_CompiledTemplates(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
