@@ -2,159 +2,251 @@
 
 import warnings
 from collections import defaultdict
-from functools import lru_cache, partial
-from typing import Any
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import ndimage, special, stats
 
 import nipeak
 from nipeak import simulate
 from nipeak._replication.maps import maps_of
 
 from . import studies
-from .common import DATA, generator_for, markdown, parse_arguments, publish, run_cells, tiled_signal
+from .common import (
+    DATA,
+    FWHM_PER_LENGTH,
+    generator_for,
+    markdown,
+    parse_arguments,
+    publish,
+    run_cells,
+    tiled_signal,
+)
 
 PAGE = "replication-method.md"
-#: The subjects that a z map is taken to have.
-Z_SUBJECTS = 25
-#: Each cell's real study and subjects, or its bumps' number and height; and its pairs of studies.
-CELLS: dict[str, tuple[Any, float, int]] = {
-    "emotion, 15": ("emotion", 15, 8),
-    "emotion, 40": ("emotion", 40, 2),
-    "heat, 15": ("heat", 15, 8),
-    "rejection, 20": ("rejection", 20, 6),
-    "heat - warmth, 15": ("heat - warmth", 15, 15),
-    "rejection - friend, 25": ("rejection - friend", 25, 20),
-    "reappraisal, 15": ("reappraisal", 15, 8),
-    "25 bumps of 8": (25, 8, 2),
-    "25 bumps of 5": (25, 5, 14),
-    "25 bumps of 3.5": (25, 3.5, 6),
-    "3 bumps of 5": (3, 5, 8),
-}
-SHIFTS_MM = (0, 6, 12, 18)
+#: The SD of a covariate, whose slope is the population's mean.
+SPREAD = 0.5
+SHIFTS_MM = (0, 6, 12, 18, 24, 36, 48)
 #: A second study needs no rows of its own, and is quicker without.
 NO_ROWS: dict[str, Any] = {"height_control": None, "threshold": 30}
 
 
-def draw_pair(source: Any, size: float, rng: np.random.Generator) -> list[studies.Study]:
-    """Return two studies of one signal that share no subject, and one without any signal."""
-    if isinstance(source, str):
-        people, n = studies.population(source), int(size)
-        seed, truth = int(rng.integers(2**32)), people.signal(n)
-        maps, noise = (
-            people.subject_imgs(2 * n, seed, flip_signs=True, keep_signal=keep, replace=False)
-            for keep in (True, False)
-        )
-        return [
-            studies.Study(truth, people.mask_img, subjects=own)
-            for own in (maps[:n], maps[n:], noise[n:])
-        ]
-    first = studies.bumps_study(source, size, None, rng)
-    return [first] + [
-        studies.gaussian_study(simulate.Simulator(signal, first.fwhm, first.mask_img), None, rng)
-        for signal in (first.truth, studies.NOTHING)
+class Cell(NamedTuple):
+    """A real study's name, or the number and height of some bumps; and how it is studied.
+
+    Each study that has rows is also judged by so many `empties`: studies without any signal.
+    """
+
+    source: str | tuple[int, float]
+    subjects: int
+    pairs: int
+    design: str = "one sample"
+    empties: int = 1
+
+    @property
+    def fitted(self) -> int:
+        """The design's columns."""
+        return 2 if self.design in ("two groups", "covariate") else 1
+
+    def regressor(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Return each subject's share of the signal. Subjects are on the last axis."""
+        if self.design == "covariate":
+            return SPREAD * rng.standard_normal(shape)
+        return np.ones(shape) * (np.arange(shape[-1]) % 2 if self.fitted == 2 else 1)
+
+    def power(self, d: np.ndarray, n: Any, z: Any = 1.645) -> np.ndarray:
+        """Return the chance that the t of `n` new subjects passes `z`; NaN without an `n`."""
+        d, n, z = (np.asarray(each, float)[..., None] for each in (d, n, z))
+        information = n / self.fitted**2
+        if self.design == "covariate":  # a new study draws its own covariate
+            information = SPREAD**2 * stats.chi2.ppf(np.arange(0.5, 12) / 12, n - 1)
+        t, mean = stats.t.isf(special.ndtr(-z), n - self.fitted), d * np.sqrt(information)
+        chance = 1 - special.nctdtr(n - self.fitted, mean, t)
+        return np.where(np.isnan(chance) & ~np.isnan(n), mean > t, chance).mean(axis=-1)
+
+
+CELLS = {
+    "emotion, 15": Cell("emotion", 15, 10, empties=8),
+    "emotion, 40": Cell("emotion", 40, 5),
+    "heat, 15": Cell("heat", 15, 15),
+    "rejection, 20": Cell("rejection", 20, 15),
+    "heat - warmth, 15": Cell("heat - warmth", 15, 30),
+    "rejection - friend, 25": Cell("rejection - friend", 25, 35),
+    "reappraisal, 15": Cell("reappraisal", 15, 20),
+    "two groups: emotion, 40": Cell("emotion", 40, 8, "two groups"),
+    "two groups: heat, 28": Cell("heat", 28, 20, "two groups"),
+    "covariate: emotion, 40": Cell("emotion", 40, 8, "covariate"),
+    "covariate: heat, 28": Cell("heat", 28, 20, "covariate"),
+    "bare t map: emotion, 15": Cell("emotion", 15, 8, "bare"),
+    "bare t map: heat - warmth, 25": Cell("heat - warmth", 25, 20, "bare"),
+    "25 bumps of 8": Cell((25, 8), 25, 4, "z"),
+    "25 bumps of 5": Cell((25, 5), 25, 10, "z"),
+    "25 bumps of 3.5": Cell((25, 3.5), 25, 20, "z"),
+    "3 bumps of 5": Cell((3, 5), 25, 20, "z"),
+}
+
+
+@cache
+def mean_and_sd(source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a population's maps of those."""
+    people = studies.population(source)
+    maps = [image.get_fdata() for image in people.subject_imgs(len(people), 0, replace=False)]
+    return np.mean(maps, axis=0), np.maximum(np.std(maps, axis=0), 1e-20)
+
+
+def real_study(
+    cell: Cell, noise: list[Any], signal: Any, rng: np.random.Generator, **options: Any
+) -> nipeak.PeakResult:
+    """Add a map of signal to real subjects' residuals, and analyse them as a user would."""
+    x, mask = cell.regressor((cell.subjects,), rng), studies.population(cell.source).mask_img
+    maps = [
+        nib.Nifti1Image(image.get_fdata() + own * signal, mask.affine)
+        for image, own in zip(noise, x, strict=True)
     ]
+    if cell.fitted == 2:
+        options |= {"design_matrix": np.column_stack([x**0, x]), "contrast": [0, 1]}
+    if cell.design != "bare":
+        return nipeak.infer_peaks_group(maps, mask, **options)
+    fit = nipeak.infer_peaks_group(maps, mask, **NO_ROWS)
+    return nipeak.infer_peaks(fit.stat_img, mask, fit.smoothness, stat="t", dof=fit.dof, **options)
 
 
-def t_power(d: Any, n: Any, z: Any) -> Any:
-    """Return the chance that a one-sample t of `n` subjects passes this z; NaN without an `n`."""
-    t, mean = stats.t.isf(special.ndtr(-z), n - 1), d * np.sqrt(n)
-    chance = stats.nct.sf(t, n - 1, mean)
-    return np.where(np.isnan(chance) & ~np.isnan(n), mean > t, chance)
+def draw_noise(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[Any]]:
+    """Return the residuals, with random signs, of two studies that share no subject."""
+    people, n = studies.population(cell.source), cell.subjects
+    noise = people.subject_imgs(2 * n, rng, flip_signs=True, replace=False)
+    return noise[:n], noise[n:]
 
 
-def plain_plan(d: np.ndarray) -> np.ndarray:
-    """Return the subjects for a power of 0.8, taking each `d` at its word."""
-    n = np.arange(2, 200)
-    return n[(t_power(d[:, None], n, special.ndtri(0.95)) >= 0.8).argmax(axis=1)] * 1.0
+def draw_pair(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[Callable], Callable]:
+    """Return two results of one signal; ways to draw each again without any; and the true d."""
+    if isinstance(cell.source, str):
+        (mean, sd), mask = mean_and_sd(cell.source), studies.population(cell.source).mask_img
+        noise = draw_noise(cell, rng)
+
+        def flipped(maps: list[Any]) -> nipeak.PeakResult:
+            maps = [nib.Nifti1Image(rng.choice([-1, 1]) * m.get_fdata(), m.affine) for m in maps]
+            return real_study(cell, maps, 0, rng, **NO_ROWS)
+
+        return (
+            [real_study(cell, own, mean, rng) for own in noise],
+            [partial(flipped, own) for own in noise],
+            simulate.MapSignal(nib.Nifti1Image(mean / sd, mask.affine), mask),
+        )
+    first = studies.bumps_study(*cell.source, None, rng)
+
+    def again(signal: studies.Truth, **options: Any) -> nipeak.PeakResult:
+        simulator = simulate.Simulator(signal, first.fwhm, first.mask_img)
+        return studies.gaussian_study(simulator, None, rng).analyse(**options)
+
+    return (
+        [first.analyse(), again(first.truth)],
+        [partial(again, studies.NOTHING, **NO_ROWS)] * 2,
+        lambda points: first.truth(points) / np.sqrt(cell.subjects),
+    )
 
 
 @lru_cache(maxsize=1)
 def residuals(source: str | None) -> np.ndarray:
     """Return a population's residual maps over their SD, or Gaussian ones for the bumps."""
     if source:
-        count = {"emotion": 100, "reappraisal": 30}.get(source, 59)
-        images = studies.population(source).subject_imgs(count, 0, replace=False)
+        people = studies.population(source)
+        images = people.subject_imgs(len(people), 0, replace=False)
     else:
-        images = simulate.Simulator(studies.NOTHING, studies.FWHM, studies.brain()).subject_imgs(
-            60, 0
-        )
+        simulator = simulate.Simulator(studies.NOTHING, studies.FWHM, studies.brain())
+        images = simulator.subject_imgs(60, 0)
     maps = np.array([image.get_fdata(dtype=np.float32) for image in images])
     return (maps - maps.mean(axis=0)) / np.maximum(maps.std(axis=0), 1e-20)
 
 
 def region_power(
-    result: nipeak.PeakResult,
-    row: int,
-    plan: Any,
-    d: Any,
-    bank: np.ndarray,
-    rng: np.random.Generator,
+    cell: Cell, result: nipeak.PeakResult, plan: Any, true_d: Callable, rng: np.random.Generator
 ) -> float:
-    """Run the planned study 100 times in a row's region. Subjects repeat only if they must."""
+    """Run a row's planned study 100 times in its region. Subjects repeat only if they must."""
     record, n = result._record, int(plan["n_subjects"])
-    inside = record.grid.to_image(maps_of(record)["volume"].region_sites(record, row))
-    mean, noise = (
-        d(nib.affines.apply_affine(record.grid.affine, np.argwhere(inside))),
-        bank[:, inside],
+    inside = record.grid.to_image(maps_of(record)["volume"].region_sites(record, plan.name))
+    d = true_d(nib.affines.apply_affine(record.grid.affine, np.argwhere(inside)))
+    noise = residuals(cell.source if isinstance(cell.source, str) else None)[:, inside]
+    x, sign = cell.regressor((100, n), rng), rng.choice([-1.0, 1.0], (100, n))
+    x -= (cell.fitted - 1) * x.mean(axis=1, keepdims=True)
+    norm = np.linalg.norm(x, axis=1, keepdims=True)
+    drawn = [rng.choice(len(noise), n, replace=n > len(noise)) for _ in x]
+    slope, mean, count = (
+        np.array([np.bincount(*each, len(noise)) for each in zip(drawn, weights, strict=True)])
+        for weights in (sign * x / norm, (cell.fitted - 1) * sign / np.sqrt(n), sign**2)
     )
-    weights, counts = np.zeros((2, 100, len(bank)))
-    for own_weights, own_counts in zip(weights, counts, strict=True):
-        drawn = rng.choice(len(bank), n, replace=n > len(bank))
-        np.add.at(own_weights, drawn, rng.choice([-1 / n, 1 / n], n))
-        np.add.at(own_counts, drawn, 1 / n)
-    error = weights @ noise
-    t = (mean + error) / np.sqrt((counts @ noise**2 - error**2) / (n - 1))
-    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-plan["z_threshold"]), n - 1)))
+    error, dof = slope @ noise, n - cell.fitted
+    t = (norm * d + error) / np.sqrt((count @ noise**2 - error**2 - (mean @ noise) ** 2) / dof)
+    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-plan["z_threshold"]), dof)))
 
 
-def run_pairs(source: Any, size: float, pairs: int) -> pd.DataFrame:
-    """Return every row of some studies, with the real power of its plans and its p-values."""
+def plain_plan(cell: Cell, d: np.ndarray) -> np.ndarray:
+    """Return the subjects for a power of 0.8, taking each `d` at its word."""
+    n = np.full(len(d), cell.fitted + 1)
+    while (short := cell.power(d, n) < 0.8).any():
+        n += short
+    return n
+
+
+def real_power(
+    cell: Cell, result: nipeak.PeakResult, true_d: Callable, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Return the real power of each row's plans."""
+    table, d = result.table, true_d(result.table[["x", "y", "z"]].to_numpy())
+    point, region, brain = (
+        result.plan_replication(search=search, n_subjects=cell.subjects)
+        for search in ("coordinates", "region", "brain")
+    )
+    information = cell.subjects * (SPREAD**2 if cell.design == "covariate" else cell.fitted**-2)
+    at_its_word = plain_plan(cell, table["stat"].to_numpy() / np.sqrt(information))
+    rows = table[["peak_id"]].assign(
+        height=d * np.sqrt(information),
+        uncorrected=cell.power(d, at_its_word),
+        planned=cell.power(d, point["n_subjects"]),
+        safe=cell.power(d, point["n_subjects_safe"]),
+        brain=cell.power(d, brain["n_subjects"], brain["z_threshold"]),
+        region=np.nan,
+    )
+    for row, plan in region.dropna(subset="n_subjects").head(5).iterrows():
+        rows.loc[row, "region"] = region_power(cell, result, plan, true_d, rng)
+    return rows
+
+
+def run_pairs(name: str, pairs: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each row's real power and p-values; and its p-values in studies without signal."""
     warnings.simplefilter("ignore")
-    rng, frames = generator_for("replication", source, size), []
-    real = source if isinstance(source, str) else None
-    n = int(size) if real else Z_SUBJECTS
+    cell, frames, nulls = CELLS[name], [], []
+    sizes = {"n_subjects": cell.subjects, "other_n_subjects": cell.subjects}
     for pair in range(pairs):
-        drawn = draw_pair(source, size, rng)
-        first, second, empty = drawn[0].analyse(), drawn[1].analyse(), drawn[2].analyse(**NO_ROWS)
-
-        def true_d(points: np.ndarray, truth: studies.Truth = drawn[0].truth) -> np.ndarray:
-            return truth(points) / np.sqrt(n)
-
-        for own, other in ((first, second), (second, first)):
-            if (table := own.table).empty:
+        rng = generator_for("replication", name, pair)
+        results, empties, true_d = draw_pair(cell, rng)
+        for own, other, empty in zip(results, results[::-1], empties[::-1], strict=True):
+            if own.table.empty:
                 continue
-            d = true_d(table[["x", "y", "z"]].to_numpy())
-            point, region, brain = (
-                own.plan_replication(search=search, n_subjects=n)
-                for search in ("coordinates", "region", "brain")
+            rows = real_power(cell, own, true_d, rng).assign(study=len(frames))
+            frames.append(
+                rows.join(own.check_replication(other, **sizes)[["p_smaller", "p_moved"]])
             )
-            z = special.ndtri(0.95)
-            rows = own.check_replication(other, n_subjects=n, other_n_subjects=n).assign(
-                study=2 * pair + (own is second),
-                planned=t_power(d, point["n_subjects"], z),
-                safe=t_power(d, point["n_subjects_safe"], z),
-                brain=t_power(d, brain["n_subjects"], brain["z_threshold"]),
-                region=np.nan,
-                uncorrected=t_power(d, plain_plan(table["stat"].to_numpy() / np.sqrt(n)), z),
-            )
-            for row, plan in region.dropna(subset="n_subjects").head(5).iterrows():
-                rows.loc[row, "region"] = region_power(own, row, plan, true_d, residuals(real), rng)
-            null = own.check_replication(empty) if own is first else None
-            for name in ("p_replication", "p_region"):
-                rows[name] = np.nan if null is None else null[name]
-            rows["p_moved, no signal"] = np.nan if null is None else null["p_moved"]
-            frames.append(rows)
-    return pd.concat(frames, ignore_index=True)
+            for _ in range(cell.empties):
+                nulls.append(own.check_replication(empty()).assign(study=len(nulls)))
+    return pd.concat(frames, ignore_index=True), pd.concat(nulls, ignore_index=True)
 
 
-def all_and_top(rows: pd.DataFrame, values: pd.Series, digits: int = 2) -> str:
-    """Format a mean over all rows that have a value, and over the top rows."""
+def mean_of(rows: pd.DataFrame, values: pd.Series, digits: int = 2, error: bool = False) -> str:
+    """Format a mean over all rows that have a value, and over the top rows.
+
+    The first can have its standard `error`, which allows for rows that share a study.
+    """
     means = (values.mean(), values[rows["peak_id"] == 1].mean())
-    return " / ".join("-" if np.isnan(mean) else f"{mean:.{digits}f}" for mean in means)
+    every, top = ("-" if np.isnan(mean) else f"{mean:.{digits}f}" for mean in means)
+    if error and values.count():
+        by_study = (values - means[0]).groupby(rows["study"]).sum()
+        every += f" ± {np.linalg.norm(by_study) / values.count():.{digits}f}"
+    return f"{every} / {top}"
 
 
 def rejected(p: pd.Series) -> pd.Series:
@@ -164,102 +256,147 @@ def rejected(p: pd.Series) -> pd.Series:
 
 def pairs_section(arguments: Any) -> None:
     """Publish the real power of plans, and how often each true null is rejected."""
-    cells = [(*cell[:2], 2 if arguments.quick else cell[2]) for cell in CELLS.values()]
+    cells = [(name, 3 if arguments.quick else cell.pairs) for name, cell in CELLS.items()]
     found = dict(zip(CELLS, run_cells(run_pairs, cells, "pairs", arguments), strict=True))
-    headings = {
-        "uncorrected": "From the uncorrected value",
-        "planned": "`n_subjects`",
-        "safe": "`n_subjects_safe`",
-        "brain": "Whole brain",
-        "region": "In the region",
-    }
     power = [
-        {"Cell": name, "Studies with rows": rows["study"].nunique()}
-        | {"Rows with a plan": all_and_top(rows, rows["planned"].notna())}
-        | {heading: all_and_top(rows, rows[column]) for column, heading in headings.items()}
-        for name, rows in found.items()
+        {
+            "Cell": name,
+            "Studies": rows["study"].nunique(),
+            "Rows with a plan": mean_of(rows, rows["planned"].notna()),
+            "Good rows with one": f"{rows['planned'][rows['height'] > 3].notna().mean():.2f}",
+            "Uncorrected": mean_of(rows, rows["uncorrected"]),
+            "`n_subjects`": mean_of(rows, rows["planned"], error=True),
+            "Safe": mean_of(rows, rows["safe"]),
+            "Whole brain": mean_of(rows, rows["brain"]),
+            "Region": mean_of(rows, rows["region"]),
+        }
+        for name, (rows, _) in found.items()
     ]
     publish(PAGE, "power", markdown(power), arguments)
-    found["All cells"] = pd.concat(found.values(), ignore_index=True)
-    tests = ("p_replication", "p_region", "p_smaller", "p_moved", "p_moved, no signal")
+    found["All cells"] = tuple(
+        pd.concat(
+            [rows.assign(study=rows["study"] * len(each) + i) for i, rows in enumerate(each)],
+            ignore_index=True,
+        )
+        for each in zip(*found.values(), strict=True)
+    )
+
+    def rate(rows: pd.DataFrame, test: str) -> str:
+        return mean_of(rows, rejected(rows[test]), 3, error=test != "p_moved")
+
     errors = [
-        {"Cell": name}
-        | {
-            test: f"{all_and_top(rows, rejected(rows[test]), 3)} ({rows[test].count():,})"
-            for test in tests
-        }
-        for name, rows in found.items()
+        {"Cell": name, "Studies without signal": nulls["study"].nunique()}
+        | {f"`{test}`": rate(nulls, test) for test in ("p_replication", "p_region")}
+        | {f"`{test}`": rate(rows, test) for test in ("p_smaller", "p_moved")}
+        | {"`p_moved`, no signal": rate(nulls, "p_moved")}
+        for name, (rows, nulls) in found.items()
     ]
     publish(PAGE, "errors", markdown(errors), arguments)
 
 
+def oracle_distance(points: np.ndarray, center: np.ndarray, sd: float) -> float:
+    """Return how many SDs of noise it takes to make any of the points a top of a bump of 8.
+
+    The point must become level, and as high as the centre. Lengths are in the noise's correlation
+    lengths.
+    """
+    far = np.linalg.norm(points - center, axis=1)
+    height, correlation = 8 * np.exp(-((far / sd) ** 2) / 2), np.exp(-(far**2) / 2)
+    slope = height * far / sd**2
+    rise = np.maximum(8 - height - correlation * far * slope, 0)  # given the slope
+    variance = np.maximum(2 - 2 * correlation - (correlation * far) ** 2, 1e-9)
+    return float(np.sqrt(np.min(slope**2 + rise**2 / variance)))
+
+
 def move_bumps(width: float, maps: int) -> dict[str, Any]:
-    """Return how often z bumps of height 8 are found to have moved, by each distance."""
+    """Return how often z bumps of 8, `width` times as wide as the noise, are found to move."""
     warnings.simplefilter("ignore")
-    rng, fwhm, p = generator_for("moved bumps", width), 3.0, defaultdict(list)
-    signal_fwhm = 2**0.5 * width
+    rng, fwhm, p, oracle = generator_for("moved bumps", width), 3.0, defaultdict(list), []
     for _ in range(maps):
-        signal, shape = tiled_signal(3, 8, 2 * width, fwhm, 2.2e5, rng)  # with room to move
-        centers = signal.peak_positions
+        signal, shape = tiled_signal(3, 8, 2.4, fwhm, 4.7e5, rng)  # with room to move
 
-        def field(shift: Any, centers: Any = centers, shape: Any = shape) -> np.ndarray:
-            bumps = simulate.Signal(centers + shift, 8, signal_fwhm * fwhm)
-            return simulate.Simulator(bumps, fwhm, shape).field(rng)
+        def analyse(centers: Any, height: float, shape: Any = shape, **options: Any) -> Any:
+            bumps = simulate.Signal(centers, height, width * fwhm)
+            field = simulate.Simulator(bumps, fwhm, shape).field(rng)
+            return nipeak.infer_peaks_array(field, smoothness=fwhm, **options)
 
-        first = nipeak.infer_peaks_array(field(0), smoothness=fwhm, height_control="fwer")
-        direction = rng.standard_normal(centers.shape)
-        direction *= fwhm / np.linalg.norm(direction, axis=1, keepdims=True)
-        for distance in (0, 0.5, 1, 1.5):
-            second = nipeak.infer_peaks_array(
-                field(distance * direction), smoothness=fwhm, **NO_ROWS
-            )
-            p[distance] += list(first.check_replication(second)["p_moved"])
-    row = {"Bump's FWHM over the noise's": f"{signal_fwhm:.1f}", "Rows": pd.Series(p[0]).count()}
-    return row | {
-        f"{far:g} FWHM": f"{rejected(pd.Series(own)).mean():.2f}" for far, own in p.items()
-    }
+        first = analyse(signal.peak_positions, 8, height_control="fwer")
+        rows, peaks = np.flatnonzero(first.table["distinct"]), first._record.peak_points()
+        regions = [first._record.region_points(row) for row in rows]
+        own = np.linalg.norm(peaks[rows, None] - signal.peak_positions, axis=2).argmin(axis=1)
+        centers, step = signal.peak_positions[own], rng.standard_normal((len(rows), 3))
+        step *= fwhm / np.linalg.norm(step, axis=1, keepdims=True)
+        edges = [each[np.argmax(each @ way)] for each, way in zip(regions, step, strict=True)]
+        seconds = {"Same": (centers, 8), "Edge": (edges, 8), "Faint": (edges, 2)}
+        seconds |= {f"{far:g}": (centers + far * step, 8) for far in (0.5, 1, 1.5, 2, 3)}
+        for name, bumps in seconds.items():
+            p[name] += list(first.check_replication(analyse(*bumps, **NO_ROWS))["p_moved"])
+        length = fwhm / FWHM_PER_LENGTH
+        oracle += [
+            oracle_distance(points / length, center / length, width / 2**0.5)
+            for points, center in zip(regions, centers + step, strict=True)
+        ]
+    known = special.ndtr(np.array(oracle) - special.ndtri(0.95))
+    unknown = stats.ncx2.sf(stats.chi2.isf(0.05, 3), 3, np.square(oracle))
+    return (
+        {"Bump's FWHM": f"{width:.1f}", "Rows": len(oracle)}
+        | {name: f"{rejected(pd.Series(own)).mean():.2f}" for name, own in p.items()}
+        | {"Oracles, at 1": f"{known.mean():.2f}, {unknown.mean():.2f}"}
+    )
 
 
-def move_real(name: str, pairs: int) -> dict[str, Any]:
-    """Return the same for real signal, whose second map is moved along y as a whole."""
+def faces_result(noise: Any, signal: np.ndarray, **options: Any) -> nipeak.PeakResult:
+    """Add a map of signal to a z map of noise in the faces study's mask, and analyse it."""
+    image = nib.Nifti1Image(noise.get_fdata() + signal, noise.affine)
+    return nipeak.infer_peaks(image, studies.brain(), studies.FWHM, stat="z", **options)
+
+
+def move_real(source: str, size: int, later_size: int, pairs: int) -> dict[str, Any]:
+    """Return the same for real signal, which moves forwards as a whole within its mask.
+
+    For faces a size is the factor on its Cohen's d. Otherwise it is the number of subjects.
+    """
     warnings.simplefilter("ignore")
-    rng, frames = generator_for("moved", name), defaultdict(list)
+    rng, frames = generator_for("moved", source, size, later_size), defaultdict(list)
     for _ in range(pairs):
-        if name in studies.CELLS and name.startswith("faces"):
-            drawn = [studies.CELLS[name](rng) for _ in range(2)]
+        if source == "faces":
+            (d, mask), scales = studies.faces(), (size, later_size)
+            simulator = simulate.Simulator(studies.NOTHING, studies.FWHM, mask)
+            noise, analyse = [simulator.z_img(rng) for _ in scales], faces_result
         else:
-            source, n = name.split(", ")
-            drawn = draw_pair(source, int(n), rng)[:2]
-        first, second = (study.analyse(height_control="fwer") for study in drawn)
+            cell, (mean, sd) = Cell(source, size, pairs), mean_and_sd(source)
+            d, mask, scales = mean / sd, studies.population(source).mask_img, (sd, sd)
+            noise, analyse = draw_noise(cell, rng), partial(real_study, cell, rng=rng)
+        first = analyse(noise[0], scales[0] * d, height_control="fwer")
         for shift in SHIFTS_MM:
-            affine = second.stat_img.affine + np.outer([0, shift, 0, 0], [0, 0, 0, 1])
-            moved = nipeak.infer_peaks(
-                nib.Nifti1Image(second.stat_img.get_fdata(), affine),
-                stat=second.stat,
-                dof=second.dof,
-                smoothness=second.smoothness.fwhm,
-                **NO_ROWS,
-            )
-            frames[shift].append(first.check_replication(moved))
+            moved = ndimage.shift(d, [0, shift / mask.affine[1, 1], 0], order=1)
+            second = analyse(noise[1], scales[1] * moved, **NO_ROWS)
+            frames[shift].append(first.check_replication(second))
     tables = {shift: pd.concat(own, ignore_index=True) for shift, own in frames.items()}
-    row = {"Cell": name, "FWHM, mm": f"{first.smoothness.fwhm.mean():.0f}"}
-    return row | {
-        f"{shift} mm": f"{rejected(rows['p_moved']).mean():.2f} ({rows['p_moved'].count()})"
-        for shift, rows in tables.items()
-    }
+    name = f"faces z, times {size} then {later_size}" if source == "faces" else f"{source}, {size}"
+    row = {"Cell": name, "FWHM, mm": f"{first.smoothness.fwhm.mean():.0f}", "Studies": pairs}
+    return (
+        row
+        | {"Rows": tables[0]["p_moved"].count()}
+        | {f"{far} mm": mean_of(rows, rejected(rows["p_moved"])) for far, rows in tables.items()}
+    )
 
 
 def moved_section(arguments: Any) -> None:
     """Publish the power of ``p_moved``."""
-    cells = [
-        (width, 1 if arguments.quick else maps)
-        for width, maps in ((0.5**0.5, 1), (1.0, 6), (2**0.5, 6))
-    ]
+    cells = [(width, 1 if arguments.quick else 4) for width in (1.0, 2**0.5, 2.0)]
     rows = run_cells(move_bumps, cells, "moved bumps", arguments)
     publish(PAGE, "moved bumps", markdown(rows), arguments)
     real = [
-        (name, 1 if arguments.quick else 2)
-        for name in ("faces z, times 10", "emotion, 50", "heat, 25")
+        (*cell, 1 if arguments.quick else pairs)
+        for *cell, pairs in (
+            ("faces", 10, 10, 4),
+            ("faces", 10, 40, 2),
+            ("faces", 20, 20, 3),
+            ("emotion", 50, 50, 6),
+            ("heat", 25, 25, 10),
+            ("rejection", 25, 25, 10),
+        )
     ]
     publish(PAGE, "moved real", markdown(run_cells(move_real, real, "moved", arguments)), arguments)
 

@@ -785,7 +785,7 @@ class PeakResult:
             The level of the replication's one-sided test. For a two-sided test, give half.
         search : {"coordinates", "region", "brain"}, default="coordinates"
             Test at the row's coordinates, or with a family-wise correction for a distinct peak's
-            region or for the whole mask. A higher point nearby only adds to the power of those.
+            region or for the whole mask. In a region any point may pass; otherwise, the row's own.
         n_subjects : int or pair of int, optional
             This study's subjects, or each of its two groups', if the result lacks them.
 

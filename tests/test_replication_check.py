@@ -85,7 +85,7 @@ def test_another_grid_is_read_at_the_same_coordinates(result):
 
 
 def test_p_smaller_allows_for_the_sizes_of_both_studies(result):
-    same_z = z_result(support.simulator().z_img(1))
+    same_z = z_result(support.image(support.simulator().mean + 1e-3))  # the truth itself
     distinct = result.table["distinct"]
     alike, larger = (
         result.check_replication(same_z, n_subjects=20, other_n_subjects=n)["p_smaller"][distinct]
@@ -113,6 +113,19 @@ def test_true_nulls_are_seldom_rejected_and_a_move_of_one_fwhm_is_found():
     absent = rejected(*(bumps(seed, heights=1e-6) for seed in range(6, 12)))
     assert (absent[["p_replication", "p_region", "p_moved"]] < 0.15).all()
     assert absent["p_smaller"] > 0.8
+
+
+@pytest.mark.parametrize("fwhms", [2, 4])
+def test_a_far_move_is_found_too(fwhms):
+    first = bumps(0, [[10, 18, 18]], 10)
+    assert first.check_replication(bumps(1, [[10 + 3 * fwhms, 18, 18]], 10))["p_moved"][0] < 0.05
+
+
+def test_a_peak_that_is_still_there_has_not_moved_to_a_new_and_higher_one():
+    first = bumps(0, [[10, 18, 18]], 20)
+    # The first region is so small that these maps' own tops often lie just outside it.
+    seconds = (bumps(seed, [[10, 18, 18], [22, 18, 18]], [6, 20]) for seed in range(1, 9))
+    assert sum(first.check_replication(second)["p_moved"][0] < 0.05 for second in seconds) <= 1
 
 
 def test_a_peak_beside_a_higher_one_has_not_moved():

@@ -4,12 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import nipeak
 from nipeak import simulate
-from nipeak._replication.expectation import WEIGHTS, Expectation
+from nipeak._replication.expectation import Expectation
+from nipeak._replication.maps import maps_of
 from nipeak.cli import main
 from tests import support
 
@@ -27,7 +29,8 @@ def with_effects(result, effect, low):
     """Return a result whose rows have these effects, in units of their standard error."""
     record, rows = result._record, np.zeros(len(effect), int)
     table = record.table.iloc[rows].reset_index(drop=True)
-    table = table.assign(peak_id=table.index + 1, effect=effect, effect_low=low, selection_z=5.0)
+    table = table.assign(peak_id=table.index + 1, effect=effect, effect_low=low)
+    table[["selection_z", "z_score"]] = 8.0
     return nipeak.PeakResult(
         replace(record, table=table, locations=record.locations[:1] * len(rows))
     )
@@ -53,11 +56,12 @@ def test_the_safe_number_is_the_textbooks_for_the_lower_limit(group):
 
 def test_the_planned_number_has_the_power_on_average_over_the_effect(group):
     result = with_effects(group, [2.0, 3.0, 5.0], [-0.5, 0.5, 2.0])
-    heights = Expectation.of(result._record).for_a_plan()
-    for n, own, effect in zip(
-        result.plan_replication()["n_subjects"], heights, [2, 3, 5], strict=True
+    expected = Expectation(result._record)
+    plan = result.plan_replication()["n_subjects"]
+    for n, own, chances, effect in zip(
+        plan, expected.heights(), expected.chances, [2, 3, 5], strict=True
     ):
-        fewer, enough = (t_power(own * (m / 20) ** 0.5, m - 1) @ WEIGHTS for m in (n - 1, n))
+        fewer, enough = (t_power(own * (m / 20) ** 0.5, m - 1) @ chances for m in (n - 1, n))
         assert fewer < 0.8 <= enough
         assert n >= least(SIZES, t_power(effect * (SIZES / 20) ** 0.5, SIZES - 1))
 
@@ -67,8 +71,54 @@ def test_a_wider_interval_needs_more_subjects_and_a_doubtful_effect_gets_no_numb
     assert plan["n_subjects"][0] < plan["n_subjects"][1]
     assert list(plan["n_subjects_safe"].isna()) == [False, True, True]
     assert np.isnan(plan["n_subjects"][2])
-    assert list(plan["note"].str.contains("no sample would do")) == [False, False, True]
+    assert list(plan["note"].str.contains("may well be nil")) == [False, False, True]
     assert list(plan["note"].str.contains("no sample is safe")) == [False, True, True]
+
+
+def test_rows_of_noise_get_no_number_and_the_rest_have_their_power():
+    signal = simulate.Signal(9.2 + 14 * np.argwhere(np.ones((3, 3, 3))), 5, 4.2)
+    draw, frames = simulate.Simulator(signal, 3, (46,) * 3), []
+    for seed in range(4):
+        result = nipeak.infer_peaks_array(
+            draw.field(seed), smoothness=3, height_control=None, threshold=3.3
+        )
+        truth = signal(result.table[["x", "y", "z"]].to_numpy())
+        chance = Expectation(result._record).noise
+        frames.append(result.plan_replication(n_subjects=25).assign(truth=truth, chance=chance))
+    rows = pd.concat(frames)
+    noise, n = rows["truth"] < 1, rows["n_subjects"]
+    assert noise.sum() > 30
+    assert rows["chance"].mean() == pytest.approx(noise.mean(), abs=0.1)
+    assert rows["note"][noise].str.contains("may well be noise").mean() > 0.8
+    assert n[~noise].notna().mean() > 0.8
+    assert 0.75 < t_power(rows["truth"] * (n / 25) ** 0.5, n - 1)[n.notna()].mean() < 0.9
+
+
+@pytest.mark.parametrize(
+    "options", [{"confidence_level": 0.6}, {"confidence_level": 0.99}, {"height_control": "fwer"}]
+)
+def test_a_plan_hardly_depends_on_the_first_analysiss_level_or_threshold(z_img, options):
+    usual, other = (
+        nipeak.infer_peaks(z_img, smoothness=support.FWHM, **own).plan_replication(n_subjects=200)
+        for own in ({}, options)
+    )
+    np.testing.assert_allclose(other["n_subjects"][:3], usual["n_subjects"][:3], rtol=0.05)
+
+
+def test_a_plan_for_a_wide_region_has_its_power_in_simulated_studies():
+    draw, found = simulate.Simulator(simulate.Signal([[14] * 3], 6, 14), 3, (29,) * 3), []
+    noise = np.array([draw.field(seed) for seed in range(100, 300)]) - draw.mean
+    for seed in range(12):
+        result = nipeak.infer_peaks_array(draw.field(seed), smoothness=3)
+        plan, record = (
+            result.plan_replication(search="region", n_subjects=400).iloc[0],
+            result._record,
+        )
+        inside = record.grid.to_image(maps_of(record)["volume"].region_sites(record, 0))
+        z = draw.mean[inside] * (plan["n_subjects"] / 400) ** 0.5 + noise[:, inside]
+        found.append(np.mean(z.max(axis=1) > plan["z_threshold"]))
+    # Counting only the row's own point, it is over 0.99.
+    assert 0.7 < np.mean(found) < 0.95
 
 
 def test_a_negative_row_is_planned_as_its_mirror_image(subjects, group):

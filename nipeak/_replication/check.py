@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._record import Record
 from .._views.rows import is_distinct, signs
 from . import location
-from .expectation import WEIGHTS, Expectation, why_no_effect
+from .expectation import Expectation, why_no_effect
 from .maps import PartMap, maps_of
 from .notes import join_notes
 from .pairing import check_pair
@@ -42,9 +42,7 @@ class Comparison:
         """The best unit that both studies have: "d", "r", or "" for none but the statistic's."""
         if not (self.first_sample and self.second_sample and self.gain):
             return ""
-        own, theirs = (
-            each.in_units(np.zeros(0)) for each in (self.first_sample, self.second_sample)
-        )
+        own, theirs = (s.in_units(np.zeros(0)) for s in (self.first_sample, self.second_sample))
         return next((unit for unit in own if unit in theirs), "")
 
     def first_effects(self) -> Floats:
@@ -95,10 +93,10 @@ def compare(first: Record, second: Record, n_subjects: Any, other_n_subjects: An
     p, p_smaller = special.ndtr(-z), np.full(len(z), np.nan)
     no_effect = why_no_effect(first)
     if gain and not no_effect:
-        expected = Expectation.of(first)
+        expected = Expectation(first)
         exact &= expected.known
-        above = law.chance_above(z[exact, None], gain * expected.for_a_test()[exact])
-        p_smaller[exact] = np.clip((1 - above) @ WEIGHTS, 0, 1)
+        above = law.chance_above(z[exact, None], gain * expected.heights(wide=True)[exact])
+        p_smaller[exact] = np.clip(np.sum((1 - above) * expected.chances[exact], axis=1), 0, 1)
     columns |= {
         "p_replication": p,
         "p_replication_fwer": _adjusted(p, _holm),
@@ -147,10 +145,8 @@ def _read_second(first: Record, second: Record) -> pd.DataFrame:
                 numbers["p_region"][rows[row]] = _p_region(other, sites, side)
             # Where the second study has no data, it can rule nothing out.
             if len(points) and covered.all():
-                own_map = maps_of(first)[part.space.kind]
-                peak, z = own_map.rows(part)[0][row], abs(part.table["z_score"].iloc[row])
-                reach = location.reach(own_map, peak, side, z)
-                numbers["p_moved"][rows[row]] = location.p_no_peak(other, points, side, reach)
+                own_map, z = maps_of(first)[part.space.kind], abs(part.table["z_score"].iloc[row])
+                numbers["p_moved"][rows[row]] = location.p_no_peak(own_map, other, points, side, z)
     return pd.DataFrame(numbers | marks)
 
 
@@ -158,9 +154,7 @@ def _p_region(other: PartMap, sites: Bools, sign: int) -> float:
     """Return the p-value of the highest of some sites: the small volume correction."""
     highest = (sign * other.stat_map.z[sites]).max()
     bonferroni = np.count_nonzero(sites) * special.ndtr(-highest)
-    return float(
-        min(other.null_model(sites, bonferroni=True).expected_peaks(highest), bonferroni, 1)
-    )
+    return float(min(other.null_model(sites).expected_peaks(highest), bonferroni, 1))
 
 
 def _height_limits(z: Floats, law: Law, level: float) -> Floats:

@@ -1,67 +1,66 @@
 """What a first study leads one to expect of each row's true effect.
 
-The effect is taken to be normal on the stabilized scale, where a study's noise has an SD of one,
-and to be centred on its corrected estimate. The posterior's own SD is too small for that, since
-its prior is learnt from the same noisy map. The lower limit allows for the worst case, and so
-implies too large an SD. ``docs/replication-method.md`` has the evidence for the two that are used.
+A row is either a peak of noise, to which no sample gives any power, or has an effect that is normal
+about its corrected estimate. That is on the stabilized scale, where a study's noise has an SD of
+one. ``docs/replication-method.md`` has the evidence.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from .._core.arrays import Bools, Floats
-from .._core.laws.base import Law
+from .._core.arrays import Floats
 from .._record import Record
 from .._views.rows import signs
+from .maps import whole_null
 
 # Evenly spaced, as Gauss-Hermite nodes are too sparse for the steep power curve of a large study.
-_NODES = np.linspace(-5, 5, 81)
-#: The chance of each of the heights that an `Expectation` gives a row.
-WEIGHTS = special.softmax(-(_NODES**2) / 2)
+NODES = np.linspace(-5, 5, 81)
+WEIGHTS = special.softmax(-(NODES**2) / 2)
+# The lower limit allows for the worst case. So much of the SD that it implies is right on average.
+_SHARE_OF_LIMIT_SD = 0.8
 
 
-@dataclass(frozen=True)
 class Expectation:
-    """Each row's `effect` and `low`er limit, times its sign, and the SD that they imply."""
+    """Each row's `effect` and `low`er limit, times its sign, and the `chances` of its `heights`."""
 
-    law: Law
-    effect: Floats
-    low: Floats
-    limit_sd: Floats
+    def __init__(self, record: Record) -> None:
+        table, sign = record.table, signs(record.table)
+        self.law = law = record.statistic.law(record.effective_dof)
+        self.effect = sign * table["effect"].to_numpy(float)
+        self.low = np.where(sign > 0, table["effect_low"], -table["effect_high"])
+        self.known = np.isfinite(self.effect)  # a clipped top has only its lower limit
+        self.noise = _chance_of_noise(record)
+        self.chances = np.column_stack([self.noise, np.outer(1 - self.noise, WEIGHTS)])
+        # A limit moves with its level about as a single point's does. So take it to 95% first.
+        own, usual = special.ndtri([(1 + record.settings.confidence_level) / 2, 0.975])
+        distance = law.stabilize_height(self.effect) - law.stabilize_height(self.low)
+        self._limit_sd = np.maximum(distance - own + usual, 0) / usual
 
-    @classmethod
-    def of(cls, record: Record) -> Self:
-        """Read a result's table."""
-        table, law = record.table, record.statistic.law(record.effective_dof)
-        sign = signs(table)
-        effect = sign * table["effect"].to_numpy(float)
-        low = np.where(sign > 0, table["effect_low"], -table["effect_high"])
-        distance = law.stabilize_height(effect) - law.stabilize_height(low)
-        quantile = special.ndtri((1 + record.settings.confidence_level) / 2)
-        return cls(law, effect, low, distance / quantile)
+    def heights(self, *, wide: bool = False) -> Floats:
+        """Return each row's true heights, from zero. They are right on average, or too `wide`."""
+        sd = np.hypot(self._limit_sd, 1) if wide else _SHARE_OF_LIMIT_SD * self._limit_sd
+        stabilized = self.law.stabilize_height(self.effect)[:, None] + sd[:, None] * NODES
+        heights = np.maximum(self.law.unstabilize(stabilized), self.law.lowest_height)
+        return np.column_stack([np.zeros(len(heights)), heights])
 
-    @property
-    def known(self) -> Bools:
-        """Which rows have an estimate. A clipped top has only its lower limit."""
-        return np.asarray(np.isfinite(self.effect))
 
-    def for_a_plan(self) -> Floats:
-        """Return heights (rows, `WEIGHTS`) that are right on average.
+def _chance_of_noise(record: Record) -> Floats:
+    """Return each row's local false discovery rate (Soloff, Xiang and Fithian, 2024).
 
-        Their SD is midway between that of a new study and the limit's, and at least the former.
-        """
-        return self._heights((1 + np.maximum(self.limit_sd, 1)) / 2)
-
-    def for_a_test(self) -> Floats:
-        """Return heights that err on the wide side, by adding those two variances."""
-        return self._heights(np.hypot(self.limit_sd, 1))
-
-    def _heights(self, sd: Floats) -> Floats:
-        stabilized = self.law.stabilize_height(self.effect)[:, None] + sd[:, None] * _NODES
-        return np.maximum(self.law.unstabilize(stabilized), self.law.lowest_height)
+    That is the number of noise peaks to expect between one of the map's peaks and the next higher,
+    smoothed so that it never falls down the list. It uses all candidates, whatever the threshold.
+    """
+    z, rows = record.candidates["z_score"].to_numpy(), record.table["z_score"].to_numpy()
+    # The p-value knows of a region of interest and of resampling, but is one for all low peaks.
+    searched = -special.log1p(-record.candidates["p_fwer"].to_numpy())
+    searched /= 1 + record.settings.two_sided
+    above, chance = np.fmin(searched, whole_null(record).expected_peaks(abs(z))), np.ones(len(rows))
+    for sign in np.unique(signs(record.table)):
+        own, wanted = (sign * z > 0) & np.isfinite(above), signs(record.table) == sign
+        if own.any():
+            rate = optimize.isotonic_regression(np.diff(np.sort(above[own]), prepend=0)).x
+            chance[wanted] = np.interp(-sign * rows[wanted], np.sort(-sign * z[own]), rate)
+    return np.minimum(chance, 1)
 
 
 def why_no_effect(record: Record) -> str | None:

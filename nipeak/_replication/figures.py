@@ -114,10 +114,8 @@ def _draw_effects(
         for name in ("p_replication", "p_smaller", "p_moved")
         if np.isfinite(tests[name])
     ]
-    heading = (
-        f"{_name(comparison.first, row)}\n{',  '.join(p_values) or tests['note'].split(';')[0]}"
-    )
-    axes.set_title(heading, fontsize=_FONT_SIZE, loc="left")
+    found = ",  ".join(p_values) or tests["note"].split(";")[0]
+    axes.set_title(f"{_name(comparison.first, row)}\n{found}", fontsize=_FONT_SIZE, loc="left")
     axes.set(ylim=(-0.8, 1.8), yticks=[])
     axes.spines["left"].set_visible(False)
     _tidy(axes)

@@ -71,9 +71,8 @@ def _strongest(comparison: Comparison) -> list[str]:
     words = f"At the strongest peak ({numbers.place(first, row)}), "
     p_words = f"uncorrected p {'< ' + p[1:] if p.startswith('<') else '= ' + p}"
     if not unit:
-        return [
-            f"{words}it had {comparison.second.stat} = {row['replication_stat']:.2f} ({p_words})."
-        ]
+        stat = f"{comparison.second.stat} = {row['replication_stat']:.2f}"
+        return [f"{words}it had {stat} ({p_words})."]
     low, value, high = (row[f"replication_effect_{unit}{end}"] for end in ("_low", "", "_high"))
     words += (
         f"its effect was {unit} = {value:z.2f} ({numbers.level(first)} CI {low:z.2f} to "
