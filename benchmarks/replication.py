@@ -91,11 +91,12 @@ CELLS = {
 
 
 @cache
-def mean_and_sd(source: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return a population's maps of those."""
+def d_and_sd(source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a population's maps of Cohen's d and of the SD."""
     people = studies.population(source)
     maps = [image.get_fdata() for image in people.subject_imgs(len(people), 0, replace=False)]
-    return np.mean(maps, axis=0), np.maximum(np.std(maps, axis=0), 1e-20)
+    sd = np.std(maps, axis=0)
+    return np.mean(maps, axis=0) / np.maximum(sd, 1e-20), sd
 
 
 def real_study(
@@ -125,7 +126,7 @@ def draw_noise(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[An
 def draw_pair(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[Callable], Callable]:
     """Return two results of one signal; ways to draw each again without any; and the true d."""
     if isinstance(cell.source, str):
-        (mean, sd), mask = mean_and_sd(cell.source), studies.population(cell.source).mask_img
+        (d, sd), mask = d_and_sd(cell.source), studies.population(cell.source).mask_img
         noise = draw_noise(cell, rng)
 
         def flipped(maps: list[Any]) -> nipeak.PeakResult:
@@ -133,9 +134,9 @@ def draw_pair(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[Cal
             return real_study(cell, maps, 0, rng, **NO_ROWS)
 
         return (
-            [real_study(cell, own, mean, rng) for own in noise],
+            [real_study(cell, own, d * sd, rng) for own in noise],
             [partial(flipped, own) for own in noise],
-            simulate.MapSignal(nib.Nifti1Image(mean / sd, mask.affine), mask),
+            simulate.MapSignal(nib.Nifti1Image(d, mask.affine), mask),
         )
     first = studies.bumps_study(*cell.source, None, rng)
 
@@ -364,8 +365,8 @@ def move_real(source: str, size: int, later_size: int, pairs: int) -> dict[str, 
             simulator = simulate.Simulator(studies.NOTHING, studies.FWHM, mask)
             noise, analyse = [simulator.z_img(rng) for _ in scales], faces_result
         else:
-            cell, (mean, sd) = Cell(source, size, pairs), mean_and_sd(source)
-            d, mask, scales = mean / sd, studies.population(source).mask_img, (sd, sd)
+            cell, (d, sd) = Cell(source, size, pairs), d_and_sd(source)
+            mask, scales = studies.population(source).mask_img, (sd, sd)
             noise, analyse = draw_noise(cell, rng), partial(real_study, cell, rng=rng)
         first = analyse(noise[0], scales[0] * d, height_control="fwer")
         for shift in SHIFTS_MM:

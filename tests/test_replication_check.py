@@ -128,6 +128,12 @@ def test_a_peak_that_is_still_there_has_not_moved_to_a_new_and_higher_one():
     assert sum(first.check_replication(second)["p_moved"][0] < 0.05 for second in seconds) <= 1
 
 
+def test_a_peak_that_is_gone_has_not_moved_to_where_its_neighbour_went():
+    first = bumps(0, [[10, 10, 18], [22, 10, 18]], [14, 10])
+    moved, gone = first.check_replication(bumps(1, [[10, 16, 18]], 14))["p_moved"][:2]
+    assert moved < 0.05 < gone
+
+
 def test_a_peak_beside_a_higher_one_has_not_moved():
     pair = {"centers": [[15, 18, 18], [20.5, 18, 18]], "heights": [12, 30], "width": 3.0}
     first = bumps(0, **pair)

@@ -145,8 +145,8 @@ def _read_second(first: Record, second: Record) -> pd.DataFrame:
                 numbers["p_region"][rows[row]] = _p_region(other, sites, side)
             # Where the second study has no data, it can rule nothing out.
             if len(points) and covered.all():
-                own_map, z = maps_of(first)[part.space.kind], abs(part.table["z_score"].iloc[row])
-                numbers["p_moved"][rows[row]] = location.p_no_peak(own_map, other, points, side, z)
+                possible = location.moved_tops(part, other, row)
+                numbers["p_moved"][rows[row]] = location.p_no_peak(other, points, side, possible)
     return pd.DataFrame(numbers | marks)
 
 

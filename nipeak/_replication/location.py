@@ -5,9 +5,8 @@ slopes there, or rises from it to a top, by more than noise explains. Each test 
 bump's flank is steep but little below its top, and its foot is level.
 
 A region is ruled out if all of its points are. Its p-value is therefore the largest of theirs, and
-needs no correction for their number (Berger, 1982). At a single point the two tests together could
-err at twice the level. They are not corrected for that, because the rise test seldom errs at a true
-peak, and the largest of many p-values is cautious already. ``benchmarks.replication`` measures it.
+needs no correction for their number (Berger, 1982). That is cautious, so the two tests are not
+corrected for each other either. ``benchmarks.replication`` measures the error rate.
 """
 
 import numpy as np
@@ -15,8 +14,10 @@ import numpy as np
 from .._core.arrays import Bools, Floats
 from .._core.laws.score import ScoreLaw
 from .._core.stat_map import StatMap
+from .._record import Record
+from .._views.rows import is_distinct, signs
 from .expectation import NODES, WEIGHTS
-from .maps import PartMap
+from .maps import PartMap, maps_of
 
 # In FWHM of the noise: a top is looked for at least so far away, and at most so far.
 _NEAREST, _FARTHEST = 1.0, 6.0
@@ -24,43 +25,42 @@ _NEAREST, _FARTHEST = 1.0, 6.0
 _CLEAR = 2 * np.sqrt(2)
 
 
-def p_no_peak(first: PartMap, second: PartMap, points: Floats, sign: int, z: float) -> float:
-    """Return the p-value of a peak of ``sign * second`` at any of a region's `points`.
+def moved_tops(first: Record, second: PartMap, row: int) -> Bools:
+    """Return which of the second map's tops a distinct row of one part could have moved to.
 
-    The region is that of a peak of ``sign * first``, of this `z`.
+    The row must be the nearest distinct one of its sign. And the first map must be clearly lower
+    there, or a weak peak would seem to move to a high neighbour.
     """
-    site, tops = second.domain.geometry.site, second.tops(sign)
+    own, sign = maps_of(first)[first.space.kind], int(signs(first.table)[row])
+    place, possible = own.carry(second.space, second.tops(sign).position)
+    rows = np.flatnonzero(is_distinct(first.table) & (signs(first.table) == sign))
+    nearest = rows[own.domain.geometry.nearest(own.rows(first)[0][rows], place[possible])]
+    peak = own.stat_map.law.stabilize(first.table["z_score"].abs().to_numpy())[0][row]
+    before = sign * own.domain.geometry.read(own.stat_map.stabilized, place[possible])
+    possible[possible] = (nearest == row) & (before < peak - _CLEAR)
+    return possible
+
+
+def p_no_peak(second: PartMap, points: Floats, sign: int, possible: Bools) -> float:
+    """Return the p-value of a peak of ``sign * map`` at any of a region's `points`."""
+    site, read, tops = second.domain.geometry.site, second.domain.geometry.read, second.tops(sign)
     # The points could all miss a sharp top that lies between them.
     if np.isin(site(tops.position), site(points)).any() or second.is_clipped(points, sign).any():
         return 1.0
 
     values = sign * second.z_at(points)
     p = _p_level(second.stat_map, points, values, second.is_smooth(points))
-    highest = points[[values.argmax()]]
-    tops = tops[_rivals(first, second, highest, sign, z) & (tops.height > values.max())]
-    distance, best = np.maximum(second.distance(highest, tops.position), _NEAREST), -np.inf
+    # A top beyond a clear valley is on another hill, and the region's has one of its own.
+    highest, stabilized = points[[values.argmax()]], sign * second.stat_map.stabilized
+    high = second.domain.mask & (stabilized > read(stabilized, highest) - _CLEAR)
+    hills = second.domain.graph.components(high)
+    tops = tops[possible & (read(hills, tops.position) == read(hills, highest))]
+    distance, best = np.maximum(second.distance(highest, tops.position), _NEAREST), 0.0
     for top in np.argsort(distance):
         if distance[top] <= _FARTHEST and tops.height[top] > best:  # no nearer top is as high
             best, near = tops.height[top], second.sites_within(highest, distance[top])
             p = np.minimum(p, _p_rise(second, values, best, near))
     return float(min(p.max(), 1))
-
-
-def _rivals(first: PartMap, second: PartMap, start: Floats, sign: int, z: float) -> Bools:
-    """Return which of the second map's tops the first's peak, of this `z`, could have moved to.
-
-    The first map must be clearly lower there, or a weak peak would seem to move to a high
-    neighbour. And no clear valley may lie on the way from `start`, or that has a top of its own.
-    """
-    tops, law, read = second.tops(sign).position, first.stat_map.law, second.domain.geometry.read
-    place, lower = first.carry(second.space, tops)
-    before = sign * first.domain.geometry.read(first.stat_map.stabilized, place[lower])
-    lower[lower] = before < law.stabilize(np.array([z]))[0] - _CLEAR
-
-    values = sign * second.stat_map.stabilized
-    high = second.domain.mask & (values > read(values, start) - _CLEAR)
-    hills = second.domain.graph.components(high)
-    return np.asarray(lower & (read(hills, tops) == read(hills, start)))
 
 
 def _p_level(second: StatMap, points: Floats, z: Floats, smooth: Bools) -> Floats:
