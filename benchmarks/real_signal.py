@@ -43,8 +43,9 @@ KNOWN: dict[str, tuple[int, tuple[str, ...]]] = {
     "grey matter t, times 10, 20 subjects": (20, ()),
     **{f"{name}, {n}": (20 if "2 mm" in name else 30, ()) for name, n in studies.REAL},
     "emotion, 15": (30, (*_LEVELS, "map alone")),
-    "heat, 25": (30, (*_LEVELS, "map alone", "carve", "split")),
-    "heat - warmth, 25": (30, (*_LEVELS, "map alone")),
+    "heat, 25": (60, (*_LEVELS, "map alone", "carve", "split")),
+    "heat, 40": (60, ()),
+    "heat - warmth, 25": (90, (*_LEVELS, "map alone")),
     "broad slope on emotion, 40": (60, ()),
     "broad slope on heat, 25": (60, _LEVELS),
     **{
@@ -60,11 +61,17 @@ KNOWN: dict[str, tuple[int, tuple[str, ...]]] = {
     "null z": (60, _LEVELS),
     "null t": (90, ()),
     "null, flipped heat": (90, ()),
-    "null, flipped emotion": (60, ()),
+    "null, flipped emotion": (150, ()),
 }
 #: The cells whose truth is the other subjects' map.
+_HELD_OUT_STUDIES = {
+    "emotion": 30,
+    "emotion at 2 mm": 10,
+    "reappraisal": 100,
+    "rejection - friend": 100,
+}
 HELD_OUT = {
-    f"{name}, {n}, held out": (10 if "2 mm" in name else 100 if "friend" in name else 30, ("peer",))
+    f"{name}, {n}, held out": (_HELD_OUT_STUDIES.get(name, 60), ("peer",))
     for name, n in studies.REAL
 }
 
