@@ -71,7 +71,7 @@ def test_the_critical_height_is_the_familywise_threshold_of_a_cube():
 def test_high_peaks_of_noise_have_their_saddles_near_the_percolation_threshold():
     field = noise(1, (60,) * 3, FWHM, generator_for("saddles"))[0].astype(float)
     tree = tree_of(field)
-    saddles, _ = tree.saddles(tree.maxima[::-1][:40])
+    saddles, _ = tree.saddles(tree.maxima[np.argsort(-tree.values[tree.maxima])[:40]])
     assert np.median(saddles[1:]) == pytest.approx(PERCOLATION[3], abs=0.35)
 
 

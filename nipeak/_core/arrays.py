@@ -43,16 +43,6 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def argsort_positive(values: NDArray[Any]) -> Ints:
-    """Return the stable order of (n,) numbers that are not negative.
-
-    Such numbers are in the order of their bits. NumPy sorts 16 bits at a time by counting, which is
-    several times quicker than comparing the numbers.
-    """
-    digits = values.astype(values.dtype.newbyteorder("<")).view("<u2")
-    return np.lexsort(digits.reshape(-1, values.itemsize // 2).T.copy())
-
-
 def flat_strides(shape: tuple[int, ...]) -> Ints:
     """Return the step in flat C-order index along each axis."""
     return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])

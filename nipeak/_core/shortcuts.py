@@ -85,14 +85,24 @@ def separable(values: Floats, along: Callable[[Floats, int, int], Floats]) -> Fl
             continue
         matrix = along(np.eye(size, dtype=values.dtype), 0, k)
         matrix[np.abs(matrix) < 1e-20] = 0  # tiny numbers are slow
-        stack = values.reshape(math.prod(shape[:k]), size, -1)
-        if not k:
-            values = matrix @ stack
-            continue
-        for rows in chunks(len(stack), IN_CACHE // stack[0].size + 1):  # in place, on our own copy
-            if k < len(shape) - 1:
-                stack[rows] = matrix @ stack[rows]
-            else:
-                stack[rows, :, 0] = stack[rows, :, 0] @ matrix.T
-        values = stack
+        stack, bands = values.reshape(math.prod(shape[:k]), size, -1), _bands(matrix)
+        values = stack if k else np.empty_like(stack)  # after the first axis, the copy is our own
+        for rows in chunks(len(stack), IN_CACHE // stack[0].size + 1):
+            source = stack[rows].copy() if k else stack[rows]
+            for new, old in bands:
+                if k < len(shape) - 1:
+                    np.matmul(matrix[new, old], source[:, old], out=values[rows, new])
+                else:
+                    np.matmul(source[:, old, 0], matrix[new, old].T, out=values[rows, new, 0])
     return np.ascontiguousarray(values).reshape(shape)
+
+
+def _bands(matrix: Floats) -> list[tuple[slice, slice]]:
+    """Return blocks of a banded matrix's rows, each with the columns that are not zero in it."""
+    size = (
+        24 if np.count_nonzero(matrix) < matrix.size / 3 else len(matrix)
+    )  # else nothing is saved
+    blocks = [
+        (rows, np.flatnonzero(matrix[rows].any(axis=0))) for rows in chunks(len(matrix), size)
+    ]
+    return [(rows, slice(used[0], used[-1] + 1)) for rows, used in blocks]

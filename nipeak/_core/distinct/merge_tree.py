@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..arrays import Bools, Floats, Ints, argsort_positive
+from ..arrays import Bools, Floats, Ints
 from ..domains.graph import Graph
 from ..shortcuts import in_pieces
 
@@ -25,34 +25,35 @@ class MergeTree:
     Attributes
     ----------
     values : the map, by flat index.
-    sites : the flat indices of the sites above zero, from the lowest to the highest.
+    sites : the flat indices of the sites above zero.
     maxima : the flat index of each basin's local maximum.
     basin : the basin of each site, by flat index; -1 at or below zero.
     """
 
     def __init__(self, values: Floats, mask: Bools, graph: Graph) -> None:
         self.values = flat = values.reshape(-1)
-        sites = np.flatnonzero(mask & (values > 0))
-        self.sites: Ints = sites[argsort_positive(flat[sites])]
-        rank, self.basin = (np.full(flat.size, -1, np.int32) for _ in range(2))
-        rank[self.sites] = np.arange(len(sites))
+        self.sites = sites = np.flatnonzero(mask & (values > 0))
+
+        # Positive numbers are in the order of their bits. With each site's own number in place of
+        # the last few bits, no two are tied, and the highest says which site it is.
+        last_bits = 2 ** len(sites).bit_length() - 1
+        keys = np.full(flat.size, -1)
+        keys[sites] = flat[sites].astype(float).view(np.int64) & ~last_bits | np.arange(len(sites))
 
         # Point each site at its highest neighbour, and follow the pointers to a local maximum.
-        uphill = graph.highest_around(rank.reshape(values.shape)).take(self.sites)
+        uphill = graph.highest_around(keys.reshape(values.shape)).take(sites) & last_bits
         while not np.array_equal(uphill, further := uphill.take(uphill)):
             uphill = further
         is_maximum = uphill == np.arange(len(sites))
-        self.maxima: Ints = self.sites[is_maximum]
-        self.basin[self.sites] = (np.cumsum(is_maximum) - 1).take(uphill)
+        self.maxima: Ints = sites[is_maximum]
+        self.basin = np.full(flat.size, -1, np.int32)
+        self.basin[sites] = (np.cumsum(is_maximum) - 1).take(uphill)
 
         ends, count = graph.borders(self.basin.reshape(values.shape)), len(self.maxima)
         pairs = in_pieces(lambda ends: _pair(self.basin[ends], count), ends)
-        height = in_pieces(lambda ends: rank[ends].min(axis=0), ends)
-        first, second, saddle = _spanning_forest(pairs, height, count)
+        height = in_pieces(lambda ends: flat[ends].min(axis=0), ends)
         #: Each merge, highest first: two basins that touch, and the height of their saddle.
-        self._merges: list[tuple[int, int, float]] = list(
-            zip(first.tolist(), second.tolist(), flat[self.sites[saddle]].tolist(), strict=True)
-        )
+        self._merges = _spanning_forest(pairs, height, count)
 
     def saddles(self, peaks: Ints) -> tuple[Floats, Ints]:
         """Apply the elder rule to some sites, which are given from the eldest to the youngest.
@@ -111,8 +112,10 @@ class MergeTree:
     @cached_property
     def _sites_by_basin(self) -> tuple[Ints, Ints]:
         """The sites sorted by basin, and where each basin starts among them."""
-        sites = self.sites[argsort_positive(self.basin[self.sites])]
-        return sites, np.searchsorted(self.basin[sites], np.arange(len(self.maxima) + 1))
+        # NumPy sorts short integers by counting, which is far quicker than comparing them.
+        basins = self.basin[self.sites].astype(np.min_scalar_type(len(self.maxima)))
+        starts = np.append(0, np.cumsum(np.bincount(basins)))
+        return self.sites[np.argsort(basins, kind="stable")], starts
 
 
 def _pair(basins: Ints, count: int) -> Ints:
@@ -120,36 +123,30 @@ def _pair(basins: Ints, count: int) -> Ints:
     return np.asarray(np.minimum(*basins) * np.int64(count) + np.maximum(*basins))
 
 
-def _spanning_forest(pairs: Ints, height: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+def _spanning_forest(pairs: Ints, height: Floats, count: int) -> list[tuple[int, int, float]]:
     """Return the maximum spanning forest of links between `pairs` of basins, highest first.
 
-    Each link has a whole-number `height`. Those that are left out only join basins that a higher
-    path has joined already. The result is each remaining link's two basins, and its height.
+    The links that are left out only join basins that a higher path has joined already. The result
+    is each remaining link's two basins, and its `height`.
     """
-    pairs, highest = _highest_of_each(pairs, height, count**2)
+    pairs, highest = _highest_of_each(pairs, height)
     ends = np.array(np.divmod(pairs, max(count, 1)), np.int32)
-    forest = csgraph.minimum_spanning_tree(
-        sparse.csr_array((-1.0 - highest, tuple(ends)), (count, count))
-    ).tocoo()
-    order = np.argsort(forest.data, kind="stable")
-    return forest.row[order], forest.col[order], (-1 - forest.data[order]).astype(int)
+    graph = sparse.csr_array((-highest, tuple(ends)), (count, count))
+    forest = csgraph.minimum_spanning_tree(graph).tocoo()
+    links = zip(forest.row.tolist(), forest.col.tolist(), (-forest.data).tolist(), strict=True)
+    return sorted(links, key=lambda link: -link[2])
 
 
-def _highest_of_each(labels: Ints, height: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return those of `count` labels that occur, in order, and the greatest height of each."""
-    if count <= 10 * len(labels):  # a table of them all is then far quicker than a sort
-        highest = np.full(count, -1, height.dtype)
-        np.maximum.at(highest, labels, height)
-        found = np.flatnonzero(highest >= 0)
-        return found, highest[found]
-    # Otherwise labels share a smaller table, which thins out the repeats of one in each place.
-    size = len(labels) // 4 + 1
-    place, owner, highest = labels % size, np.full(size, -1), np.full(size, -1, height.dtype)
+def _highest_of_each(labels: Ints, height: Floats) -> tuple[Ints, Floats]:
+    """Return the labels that occur, in order, and the greatest of each one's positive heights."""
+    # Most labels repeat many times. A hash table thins them out far quicker than a sort.
+    size = len(labels) // 4 | 1
+    place, owner, highest = labels % size, np.full(size, -1), np.zeros(size)
     owner[place] = labels
     owns = owner.take(place) == labels
-    np.maximum.at(highest, place, np.where(owns, height, -1))
-    labels = np.concatenate([owner[owner >= 0], labels[~owns]])
+    np.maximum.at(highest, place, height * owns)
     height = np.concatenate([highest[owner >= 0], height[~owns]])
-    heights = int(height.max(initial=0)) + 1
-    keys = np.sort(labels * heights + height)
-    return np.divmod(keys[np.diff(keys // heights, append=-1) != 0], heights)
+    labels, place = np.unique(np.append(owner[owner >= 0], labels[~owns]), return_inverse=True)
+    highest = np.zeros(len(labels))
+    np.maximum.at(highest, place, height)
+    return labels, highest

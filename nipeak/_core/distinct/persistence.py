@@ -33,6 +33,8 @@ PERCOLATION = {1: 0.0, 2: 0.0, 3: 1.0}
 
 # The z at which thresholds are tabulated.
 _Z = np.arange(0, 12, 0.01)
+# The number of levels at which the resels of a map are counted.
+_LEVELS = 4000
 
 
 class MapHills:
@@ -45,9 +47,11 @@ class MapHills:
         density, sites = domain.resel_density(), self.tree.sites
         self._all_resels = density.sum(where=searched, dtype=float)
         # The resels that lie above each level.
-        self._levels = self.tree.values[sites]
         resels = density.take(sites) * searched.take(sites)
-        self._resels_above = np.append(np.cumsum(resels[::-1], dtype=float)[::-1], 0)
+        counts, self._levels = np.histogram(
+            values.take(sites), _LEVELS, weights=resels.astype(float)
+        )
+        self._resels_above = np.append(np.cumsum(counts[::-1])[::-1], 0)
 
     def hill(self, site: int, saddle: float, allowed: float) -> Ints | None:
         """Return the hill of a row's site, or None if it would reach down to `saddle`.
@@ -62,7 +66,7 @@ class MapHills:
             return None
         law = self._law.of_ripples()
         rise, _ = _tabulate(law)
-        above = self._resels_above[np.searchsorted(self._levels, top - rise)]
+        above = np.interp(top - rise, self._levels, self._resels_above)
         resels = np.minimum(2 * above, self._all_resels)
         drop = critical_height(law, self._ndim, resels, allowed) - PERCOLATION[self._ndim]
         level = top - max(drop, 0)
