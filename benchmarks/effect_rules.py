@@ -4,6 +4,7 @@ This rewrites the tables of docs/effects.md.
 """
 
 import argparse
+import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -21,6 +22,7 @@ import nipeak
 from nipeak._core import pipeline
 from nipeak._core.effect import empirical_bayes, inference, lower_limit
 from nipeak._core.effect.moderation import Observed
+from nipeak.cli import main
 
 from . import studies
 from .common import DATA, generator_for, markdown, parse_arguments, publish, run_cells
@@ -147,6 +149,8 @@ def movements(cell: str, number: int) -> dict[str, np.ndarray]:
         "the lowest 3% of the mask trimmed": _analyse(trimmed(voxels[:, 2])),
         "the outermost 3% trimmed": _analyse(trimmed(ndimage.gaussian_filter(mask * 1.0, 2)[mask])),
     }
+    if study.subjects is not None:
+        others |= _by_other_routes(study)
     moved = {}
     for name, other in others.items():
         distance, row = KDTree(table[list("xyz")]).query(other[list("xyz")])
@@ -155,18 +159,35 @@ def movements(cell: str, number: int) -> dict[str, np.ndarray]:
     return moved
 
 
+def _by_other_routes(study: studies.Study) -> dict[str, pd.DataFrame]:
+    """Return the same subjects' tables from Nilearn's model, and from its BIDS derivatives."""
+    from nilearn.glm import save_glm_to_bids
+    from nilearn.glm.second_level import SecondLevelModel
+
+    design = pd.DataFrame({"mean": np.ones(len(study.subjects or ()))})
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        model = SecondLevelModel(mask_img=study.mask_img, minimize_memory=False)
+        model.fit(study.subjects, design_matrix=design)
+        save_glm_to_bids(model, "mean", out_dir=f"{folder}/glm", prefix="task-a")
+        main(["bids", f"{folder}/glm", f"{folder}/out", "group", "--no-report"])
+        return {
+            "a fitted Nilearn model": nipeak.infer_peaks_glm(model, "mean", location="wald").table,
+            "`nipeak bids` on that model": pd.read_csv(f"{folder}/out/peaks.tsv", sep="\t"),
+        }
+
+
 def stability(arguments: argparse.Namespace) -> str:
     """Tabulate the movements over all rows of a few studies."""
     cells = ["emotion, 15", "emotion, 50", "heat, 25", "heat - warmth, 25", "faces z, times 5"]
     runs = [(cell, i) for cell in cells for i in range(1 if arguments.quick else 3)]
     found = run_cells(movements, runs, "studies", arguments)
-    pooled = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+    pooled = {name: np.concatenate([each.get(name, []) for each in found]) for name in found[0]}
     return markdown(
         [
             {"change": name, "rows": len(moved)}
             | {
                 k: f"{np.quantile(moved, q):.3f}"
-                for k, q in (("median", 0.5), ("99%", 0.99), ("most", 1))
+                for k, q in (("median", 0.5), ("95%", 0.95), ("99%", 0.99), ("most", 1))
             }
             for name, moved in pooled.items()
         ]
