@@ -242,7 +242,7 @@ def mean_of(rows: pd.DataFrame, values: pd.Series, digits: int = 2, error: bool 
 
     The first can have its standard `error`, which allows for rows that share a study.
     """
-    means = (values.mean(), values[rows["peak_id"] == 1].mean())
+    means = (values.mean(), values[rows["peak_id"][values.index] == 1].mean())
     every, top = ("-" if np.isnan(mean) else f"{mean:.{digits}f}" for mean in means)
     if error and values.count():
         by_study = (values - means[0]).groupby(rows["study"]).sum()
@@ -264,7 +264,7 @@ def pairs_section(arguments: Any) -> None:
             "Cell": name,
             "Studies": rows["study"].nunique(),
             "Rows with a plan": mean_of(rows, rows["planned"].notna()),
-            "Good rows with one": f"{rows['planned'][rows['height'] > 3].notna().mean():.2f}",
+            "Good rows with one": mean_of(rows, rows["planned"].notna()[rows["height"] > 3]),
             "Uncorrected": mean_of(rows, rows["uncorrected"]),
             "`n_subjects`": mean_of(rows, rows["planned"], error=True),
             "Safe": mean_of(rows, rows["safe"]),
