@@ -107,6 +107,17 @@ def test_an_interpolated_constant_background_makes_no_peaks(z_img, order):
     assert distances.min(axis=1).max() < 4
 
 
+@pytest.mark.parametrize("size", [1e-20, 1e-7])
+def test_rounding_error_around_the_brain_costs_no_voxel(z_img, subjects, size):
+    rng = np.random.default_rng(0)
+    z, *maps = (
+        image(np.where(MASK, values(each), size * rng.standard_normal(MASK.shape)))
+        for each in (z_img, *subjects)
+    )
+    for found in (infer(z), nipeak.infer_peaks_group(maps, image(MASK), location="wald")):
+        np.testing.assert_array_equal(values(found.mask_img), MASK)
+
+
 def test_dust_in_subject_maps_and_residuals(subjects):
     maps = [finer(values(subject), 3) for subject in subjects]
     group = nipeak.infer_peaks_group(maps, location="wald")

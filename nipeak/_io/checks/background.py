@@ -20,6 +20,8 @@ SLAB = 8  # voxels, at most
 _CROWD = 0.05
 # Shares of a background in an outer layer: enough to show interpolation, and to matter.
 _CLEAR_MIXING, _FAINT_MIXING = 0.06, 0.025
+# Dust below this share of its reach may be only rounding error, as a Fourier filter leaves.
+_NEGLIGIBLE = 1e-4
 
 
 def has_data(values: Floats, within: Bools | None = None, *, standardized: bool = False) -> Bools:
@@ -47,12 +49,27 @@ def has_data(values: Floats, within: Bools | None = None, *, standardized: bool 
         if _surrounds(background, filled) and _holds_noise(
             values, data & ~background, standardized
         ):
+            distance = np.abs(values - level) / reach
+            if _is_rounding_error(distance, filled):
+                return data & ~_outer_parts(~filled | (distance < _NEGLIGIBLE))
             # Ringing leaves thin shells around the data, and overshoots in their outer layer.
             kept = thick(filled & ~background, 2)
             return _without_mixed_layers(values, data & kept & ~shell(kept), level, _FAINT_MIXING)
     if blank:
         data = _without_mixed_layers(values, data, blank, _CLEAR_MIXING)
     return data | _rounded_to_blank(values, blank, data, within, inside, standardized)
+
+
+def _is_rounding_error(distance: Floats, filled: Bools) -> bool:
+    """Whether dust is all `_NEGLIGIBLE`, so that the data beside it are whole.
+
+    Ringing dies away gradually, so it has a layer or more of voxels just above that size.
+    """
+    above = filled & (distance > _NEGLIGIBLE)
+    just_above = np.count_nonzero(above & (distance < 10 * _NEGLIGIBLE))
+    return bool(
+        just_above < 0.01 * np.count_nonzero(shell(above)) and _surrounds(filled & ~above, filled)
+    )
 
 
 def _dust_range(
