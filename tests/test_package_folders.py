@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.io import savemat
 
 import nipeak
+from nipeak._io.formats.files import recorded_file
 from nipeak._options import Settings
 from nipeak._studies.maps import study_from_map
 from tests import support
@@ -341,3 +342,8 @@ def test_the_hcps_copies_for_viewing(tmp_path):
 def test_a_folder_of_no_package(tmp_path):
     with pytest.raises(nipeak.InputError, match="is a folder, but not one of"):
         read(tmp_path)
+
+
+def test_a_recorded_path_that_cannot_be_tried_gives_way_to_the_folders_own_file(tmp_path):
+    (tmp_path / "mesh.gii").touch()
+    assert recorded_file(f"/{'x' * 300}/mesh.gii", tmp_path) == tmp_path / "mesh.gii"

@@ -61,7 +61,8 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
 
 def recorded_file(text: str, folder: Path) -> Path | None:
     """Return the file at a path that a program recorded, or else the one so named in `folder`."""
-    paths = (folder / text, folder / PureWindowsPath(text).name)
-    with suppress(OSError):  # it may be no path at all
-        return next((path for path in paths if path.is_file()), None)
+    for path in (folder / text, folder / PureWindowsPath(text).name):
+        with suppress(OSError):  # it may be out of bounds to this user, or no path at all
+            if path.is_file():
+                return path
     return None
