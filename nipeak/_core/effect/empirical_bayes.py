@@ -20,7 +20,8 @@ from ..shortcuts import IN_CACHE, in_pieces
 from .moderation import Observed
 
 # `python -m benchmarks.effect_rules` shows what each of these does to the results.
-# Sites share a prior if their surround levels are about this close: the noise's SD.
+# Sites share a prior if their surround levels are about this close. This and the next are in units
+# of the SD without signal. That is smaller in an F map, whose weak signal is squeezed towards it.
 _POOLING_SD = 1.0
 # Higher surrounds have higher peaks. So each site's value is first moved by this much for each unit
 # between its level and the prior's, as in Hyndman, Bashtannyk and Grunwald (1996).
@@ -90,8 +91,8 @@ def posterior(observed: Observed, domain: Domain[Any], position: Floats) -> Post
 
     step = max(_STEP, float(np.ptp(values)) / _MOST_STEPS)
     grid = _grid(np.concatenate([values, observed.at_rows, [0]]), step, margin=4)
-    level_grid = _grid(row_levels, step / _RISE_PER_LEVEL, margin=0)
-    counts = _pooled_counts(levels, level_grid, values, grid, weights)
+    level_grid = _grid(row_levels, step / (_RISE_PER_LEVEL * law.null_sd), margin=0)
+    counts = _pooled_counts(levels, level_grid, values, grid, weights, law.null_sd)
 
     # An F map has no negative heights. Those points of the grid all stand for no signal.
     heights = np.maximum(law.unstabilize(grid), law.lowest_height)
@@ -131,22 +132,22 @@ def _level_and_weight(law: Law, values: Floats, *surround: Floats) -> Floats:
 
 
 def _pooled_counts(
-    levels: Floats, level_grid: Floats, values: Floats, grid: Floats, weights: Floats
+    levels: Floats, level_grid: Floats, values: Floats, grid: Floats, weights: Floats, sd: float
 ) -> Floats:
     """Return the sites' weight at each value of `grid`, for the prior of each of `level_grid`.
 
     One step of `level_grid` moves a value by one step of `grid`.
     """
-    step, rises = grid[1] - grid[0], _RISE_PER_LEVEL * level_grid
-    near = _grid(level_grid, step, margin=6 * _POOLING_SD)
+    step, rise, window = grid[1] - grid[0], _RISE_PER_LEVEL * sd, _POOLING_SD * sd
+    near = _grid(level_grid, step, margin=6 * window)
     # Count each value less its own level's rise, pool, and then add the prior's rise.
-    rest = _grid(grid[[0, -1]] - _RISE_PER_LEVEL * near[[-1, 0]], step, margin=step)
+    rest = _grid(grid[[0, -1]] - rise * near[[-1, 0]], step, margin=step)
     counts = sum(
-        _histogram(levels[i], near, values[i] - _RISE_PER_LEVEL * levels[i], rest, weights[i])
+        _histogram(levels[i], near, values[i] - rise * levels[i], rest, weights[i])
         for i in chunks(len(values), IN_CACHE)
     )
-    pooled = np.exp(-(((level_grid[:, None] - near) / _POOLING_SD) ** 2) / 2) @ counts
-    columns = np.rint((grid - rises[:, None] - rest[0]) / step).astype(int)
+    pooled = np.exp(-(((level_grid[:, None] - near) / window) ** 2) / 2) @ counts
+    columns = np.rint((grid - rise * level_grid[:, None] - rest[0]) / step).astype(int)
     return np.take_along_axis(pooled, columns, axis=1)
 
 

@@ -36,8 +36,8 @@ def estimate_effects(
 ) -> Effects:
     """Return the effects at the `rows` of one selection, whose table the `others` share.
 
-    The estimate is the posterior mean. The interval is the posterior's, widened to a lower limit
-    that needs no prior. `error_sd` is the statistic's denominator, if at hand.
+    The estimate is the posterior mean. The interval is the posterior's, widened on each side to a
+    limit that does not trust the prior. `error_sd` is the statistic's denominator, if at hand.
     """
     if not len(rows):
         return Effects(*np.empty((2, 3, 0)))
@@ -52,14 +52,18 @@ def estimate_effects(
 
     rank, searches = _ranks(rows, others), [each.search for each in (selection, *others)]
     low = np.minimum.reduce([low, estimate, lower_limits(rows.z, rank, searches, null, tail)])
-    heights = np.array([np.maximum(low, law.lowest_height), estimate, np.maximum(high, estimate)])
+    margin = _new_study_margin(tail)
+    high = np.maximum(high, belief.law.unstabilize(belief.law.stabilize_height(estimate) + margin))
+    heights = np.array([np.maximum(low, law.lowest_height), estimate, high])
 
     # The estimated standard error at a peak tends to be too small, the more so the lower the true
     # height. The contrast itself needs no stabilizing: its error is a central t field in estimated
     # standard errors, and has unit variance in true ones. Those give its two outer limits.
     raw_low, raw, raw_high = heights / law.error_ratio(rows.z, heights)
     raw_low = np.minimum(raw_low, uncorrected - noise_quantiles(rank, null, tail))
-    raw_high = np.maximum(raw_high, raw - special.ndtri(tail) / law.error_ratio(rows.z, estimate))
+    # The true standard error is itself uncertain, which widens the margin.
+    raw_margin = margin * np.sqrt(1 + law.variance_share(estimate))
+    raw_high = np.maximum(raw_high, raw + raw_margin / law.error_ratio(rows.z, estimate))
     scaled = np.array([raw_low, raw, raw_high])
     heights[1:, rows.clipped] = scaled[1:, rows.clipped] = np.nan
     return Effects(heights, scaled)
@@ -73,3 +77,12 @@ def _ranks(rows: Rows, others: Sequence[Selection]) -> Ints:
     """
     rest = (each.search.candidates.height[each.selected] for each in others)
     return np.searchsorted(np.sort(-np.concatenate([rows.z, *rest])), -rows.z) + 1
+
+
+def _new_study_margin(tail: float) -> float:
+    """Return how far above the estimate, on the stabilized scale, the upper limit must reach.
+
+    A prior that is learnt from the same map can be narrow by chance. So the limit is at least as
+    far off as a new study's would be at this one point.
+    """
+    return float(-special.ndtri(tail))

@@ -24,6 +24,7 @@ class Law(ABC):
     has_unit_variance : whether z keeps unit variance on signal, as the paper's split needs.
     lowest_height : zero if the statistic has no sign. Limits below it are raised to it.
     null_roughness : the factor on Lambda in z's gradient without signal, or a little less.
+    null_sd : the SD on the stabilized scale without signal, roughly.
     dof : that of the variance estimate behind the statistic; inf if the variance is known.
     effective_dof : the same, less what heavy tails cost.
     """
@@ -31,6 +32,7 @@ class Law(ABC):
     has_unit_variance: ClassVar[bool]
     lowest_height: ClassVar[float] = -np.inf
     null_roughness: ClassVar[float] = 1.0
+    null_sd: ClassVar[float] = 1.0
     dof: float
     effective_dof: float
 

@@ -37,6 +37,7 @@ class Fisher(Student):
 
     lowest_height = 0.0
     null_roughness = 2.0
+    null_sd = 0.7  # that of a chi variable is from 0.6 to 0.71
 
     def __init__(self, k: float, dof: float, effective_dof: float | None = None) -> None:
         self.k = k
