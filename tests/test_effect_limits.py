@@ -1,5 +1,7 @@
 """The effect's interval: against formulas, against known truth, and beside each rule's absence."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from scipy import ndimage, optimize, stats
@@ -11,6 +13,7 @@ from nipeak import simulate
 from nipeak._core.domains.lattice.domain import Lattice
 from nipeak._core.domains.mesh.domain import Mesh
 from nipeak._core.domains.mesh.triangulation import Triangulation
+from nipeak._core.laws.fisher import Fisher
 from nipeak._core.laws.student import student
 from tests import meshes
 from tests.support import CUBE, image, rolling
@@ -97,7 +100,6 @@ def test_the_upper_limit_allows_for_weak_peaks_that_look_like_noise():
     [
         (0.7, "no rank", "top_effect_fcr"),
         (0.7, "the posterior's lower limit alone", "effect_fcr"),
-        (-1.0, "no error in the prior's heights", "effect_fcr"),
     ],
 )
 def test_the_limits_hold_where_the_whole_map_shares_its_noise(shift, variant, measure):
@@ -113,6 +115,44 @@ def test_the_limits_hold_where_the_whole_map_shares_its_noise(shift, variant, me
     assert misses() <= 0.05
     with effect_rules.VARIANTS[variant]():
         assert misses() > most_misses(10)
+
+
+@pytest.mark.parametrize(
+    ("true", "seen", "threshold", "variants"),
+    [
+        (3.0, 2.0, 4.0, ["no new study's margin", "no error in the prior's heights"]),
+        (1.5, 0.5, 3.2, ["no new study's margin"]),
+        (6.0, 3.6, 6.0, ["no error in the prior's heights"]),
+    ],
+)
+def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, threshold, variants):
+    """Shared noise lowers a weak signal, and a few outlying subjects scale a strong one down."""
+    source, rng = rolling(3, 0), generator_for("too low", true)
+    fields = [seen + np.sqrt(0.75) * (source.field(rng) - 3) for _ in range(10)]
+
+    def misses():
+        tables = [nipeak.infer_peaks_array(f, threshold=threshold, **QUICK).table for f in fields]
+        return np.mean([(each["effect_high"] < true).mean() for each in tables if len(each)])
+
+    assert misses() <= 0.05
+    with ExitStack() as without:
+        for name in variants:
+            without.enter_context(effect_rules.VARIANTS[name]())
+        assert misses() > most_misses(10)
+
+
+def test_an_f_maps_prior_is_pooled_on_its_own_narrower_scale(monkeypatch):
+    rng = generator_for("F prior")
+    signal, mean = f_maps.truth("wide", 2, rng)
+    fields = list(f_maps.f_maps(mean, 100, 12, rng))
+
+    def error():
+        results = [f_maps.analyse(each, (2, 100), location="wald") for each in fields]
+        return simulate.score(results, signal).summary.estimate.effect_rmse
+
+    ours = error()
+    monkeypatch.setattr(Fisher, "null_sd", 1.0)
+    assert error() > 1.02 * ours
 
 
 @pytest.mark.parametrize(("dof", "height", "t"), [(14, 3.0, 9.0), (40, 10.0, 16.0)])
