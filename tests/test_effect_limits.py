@@ -121,7 +121,7 @@ def test_the_limits_hold_where_the_whole_map_shares_its_noise(shift, variant, me
     ("true", "seen", "threshold", "variants"),
     [
         (3.0, 2.0, 4.0, ["no new study's margin", "no error in the prior's heights"]),
-        (1.5, 0.5, 3.2, ["no new study's margin"]),
+        (2.0, 0.5, 3.2, ["no new study's margin"]),
         (6.0, 3.6, 6.0, ["no error in the prior's heights"]),
     ],
 )
