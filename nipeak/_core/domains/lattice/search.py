@@ -126,17 +126,24 @@ def _climb(field: Spline, start: Floats, sign: Ints) -> Floats:
         position[moved] += step[moved]
         height[moved] = sign[moved] * value[rose]
         step[active[~rose]] /= 2
-        # Absolute eigenvalues make the step go uphill where the field is not concave.
-        bend, axes = np.linalg.eigh(hessian[rose])
-        along = np.einsum("nij,ni->nj", axes, sign[moved, None] * gradient[rose]) / (
-            np.abs(bend) + 1e-12
-        )
-        newton = np.einsum("nij,nj->ni", axes, along)
+        own = sign[moved, None]
+        newton = _uphill_step(own * gradient[rose], own[..., None] * hessian[rose])
         length = np.linalg.norm(newton, axis=1, keepdims=True)
         step[moved] = newton / np.maximum(length / _LONGEST_STEP, 1)
         moving = np.abs(step[active]).max(axis=1) > _CONVERGED
         active = active[moving & lookup(field.mask, position[active])]
     return position
+
+
+def _uphill_step(gradient: Floats, hessian: Floats) -> Floats:
+    """Return Newton's step. Where the field is not concave, absolute eigenvalues keep it uphill."""
+    step, concave = np.empty_like(gradient), positive_definite(-hessian)
+    damped = 1e-12 * np.eye(gradient.shape[1]) - hessian[concave]
+    step[concave] = np.linalg.solve(damped, gradient[concave, :, None])[..., 0]
+    bend, axes = np.linalg.eigh(hessian[~concave])
+    along = np.einsum("nij,ni->nj", axes, gradient[~concave]) / (np.abs(bend) + 1e-12)
+    step[~concave] = np.einsum("nij,nj->ni", axes, along)
+    return step
 
 
 def plateaus(samples: Floats, mask: Bools) -> FlatTops:
