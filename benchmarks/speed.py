@@ -95,7 +95,7 @@ def one_map(arguments: argparse.Namespace) -> Rows:
     from nilearn.reporting import get_clusters_table
 
     folder = _data("spm_tone_counting")
-    path, repeats = folder / "spmT_0001.nii", 1 if arguments.quick else 5
+    path, repeats = folder / "spmT_0001.nii", 1 if arguments.quick else 15
     with tempfile.TemporaryDirectory() as out:
         command = partial(python, "-m", "nipeak", "map", path, "--out", f"{out}/ours")
         script = partial(python, "-c", _NILEARN_MAP, path, out)
