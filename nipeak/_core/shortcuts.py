@@ -99,10 +99,7 @@ def separable(values: Floats, along: Callable[[Floats, int, int], Floats]) -> Fl
 
 def _bands(matrix: Floats) -> list[tuple[slice, slice]]:
     """Return blocks of a banded matrix's rows, each with the columns that are not zero in it."""
-    size = (
-        24 if np.count_nonzero(matrix) < matrix.size / 3 else len(matrix)
-    )  # else nothing is saved
-    blocks = [
-        (rows, np.flatnonzero(matrix[rows].any(axis=0))) for rows in chunks(len(matrix), size)
-    ]
+    is_narrow = np.count_nonzero(matrix) < matrix.size / 3  # else blocks would save nothing
+    parts = chunks(len(matrix), 24 if is_narrow else len(matrix))
+    blocks = [(rows, np.flatnonzero(matrix[rows].any(axis=0))) for rows in parts]
     return [(rows, slice(used[0], used[-1] + 1)) for rows, used in blocks]

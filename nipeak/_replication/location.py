@@ -83,9 +83,7 @@ def _p_rise(second: PartMap, z: Floats, top: float, near: Bools) -> Floats:
     """
     law = second.stat_map.law
     heights = law.stabilize(np.array([top]))[0] - np.linspace(20, 0, 201)
-    # Below zero a height is a shift of z, under every law.
-    true = np.where(heights > 0, law.unstabilize(np.maximum(heights, 0)), heights)
-    densities = law.euler_densities_at(np.full(len(true), top), true)
+    densities = law.euler_densities_at(np.full(len(heights), top), law.true_height(heights))
     # Near the top's own height the Euler characteristic falls, though peaks grow no rarer.
     count = np.maximum.accumulate(second.null_model(near).expected_count(densities))
     chance = np.interp(law.stabilize(z)[0][:, None] - NODES, heights, -np.expm1(-count), right=1)

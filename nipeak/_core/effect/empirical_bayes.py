@@ -67,11 +67,8 @@ class Posterior:
         blur = np.exp(-np.minimum(((self.grid - self.grid[:, None]) / sd[:, None]) ** 2 / 2, 200))
         blur /= blur.sum(axis=1, keepdims=True)
         chances = self._chances(self.prior @ blur, _UNSEEN_PEAKS)
-        below, rows, wanted = (
-            np.cumsum(chances, axis=1),
-            np.arange(len(chances)),
-            np.c_[list(levels)],
-        )
+        below, rows = np.cumsum(chances, axis=1), np.arange(len(chances))
+        wanted = np.array(levels)[:, None]
         first = np.argmax(below >= wanted[..., None], axis=2)
         place = first + 0.5 - (below[rows, first] - wanted) / chances[rows, first]
         return np.asarray(np.interp(place, np.arange(len(self.heights)), self.heights))

@@ -36,8 +36,7 @@ def lower_limits(
     law, excursions, limits = null.law, _Excursions(searches), np.empty(len(z))
     for some in chunks(len(z), _ROWS_AT_ONCE):
         tested = law.stabilize(z[some])[0][:, None] - _DISTANCES
-        # Below zero a height is a shift of z, under every law, so it needs no conversion.
-        heights = np.where(tested > 0, law.unstabilize(np.maximum(tested, 0)), tested)
+        heights = law.true_height(tested)
         densities = law.euler_densities_at(np.repeat(z[some], len(_DISTANCES)), heights.ravel())
         # Near the row's own height the Euler characteristic falls, though peaks grow no rarer.
         rising = np.maximum.accumulate(np.maximum(densities, 0).reshape(-1, *tested.shape), axis=2)
@@ -45,7 +44,7 @@ def lower_limits(
         # However many rows there are, none gets less room than a point chosen beforehand.
         chance = np.maximum(count / rank[some, None], rising[0])
         found = _first_crossing(tested, np.log(np.maximum(chance, 1e-300)), np.log(rate))
-        limits[some] = np.where(found > 0, law.unstabilize(found), found)
+        limits[some] = law.true_height(found)
     return limits
 
 

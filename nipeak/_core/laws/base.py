@@ -96,6 +96,13 @@ class Law(ABC):
     def unstabilize(self, stabilized: Floats) -> Floats:
         """Return the uncorrected height that a stabilized value suggests."""
 
+    def true_height(self, stabilized: Floats) -> Floats:
+        """Return the true height to test at each stabilized value.
+
+        Below zero a height is a shift of z, under every law, so it needs no conversion.
+        """
+        return np.where(stabilized > 0, self.unstabilize(np.maximum(stabilized, 0)), stabilized)
+
     def of_ripples(self) -> "Law":
         """Return the law whose null peaks stand in for the ripples of noise on a signal."""
         return self
