@@ -11,10 +11,11 @@ from benchmarks import f_maps
 from benchmarks.common import generator_for, noise, tiled_signal
 from nipeak import simulate
 from nipeak._core.distinct.merge_tree import MergeTree
-from nipeak._core.distinct.persistence import PERCOLATION, critical_height
+from nipeak._core.distinct.persistence import PERCOLATION, MapHills, critical_height
 from nipeak._core.domains.lattice.domain import Lattice
 from nipeak._core.laws.gaussian import GAUSSIAN
 from nipeak._core.laws.student import student
+from nipeak._core.stat_map import StatMap
 
 FWHM = 3.0
 NARROW = np.sqrt(2) * FWHM
@@ -185,3 +186,11 @@ def test_the_ripples_on_a_wide_f_peak_are_judged_as_those_of_t():
     summary = simulate.score(results, signal).summary
     held, count = summary.loc["distinct_coverage", ["estimate", "n"]]
     assert round(held * count) >= stats.binom.ppf(0.01, count, 0.95)
+
+
+def test_a_map_whose_positive_values_differ_only_by_rounding_has_its_hill():
+    field, mask = np.full((9, 9, 9), -1.0), np.ones((9, 9, 9), bool)
+    field[4, 4, 4:6] = 9.0, 9.0 + 4e-15
+    stat_map = StatMap(field, Lattice(mask, np.eye(3), np.eye(3)), GAUSSIAN)
+    hill = MapHills(stat_map, 1, mask).hill(int(field.argmax()), 0.0, 0.05)
+    assert sorted(hill) == np.flatnonzero(field > 0).tolist()

@@ -47,10 +47,9 @@ class MapHills:
         density, sites = domain.resel_density(), self.tree.sites
         self._all_resels = density.sum(where=searched, dtype=float)
         # The resels that lie above each level.
-        resels = density.take(sites) * searched.take(sites)
-        counts, self._levels = np.histogram(
-            values.take(sites), _LEVELS, weights=resels.astype(float)
-        )
+        resels = (density.take(sites) * searched.take(sites)).astype(float)
+        span = 0, values.max(initial=1)  # the values' own range may be too narrow to divide
+        counts, self._levels = np.histogram(values.take(sites), _LEVELS, span, weights=resels)
         self._resels_above = np.append(np.cumsum(counts[::-1])[::-1], 0)
 
     def hill(self, site: int, saddle: float, allowed: float) -> Ints | None:
