@@ -24,6 +24,17 @@ from . import distinct_studies as cells
 from .common import generator_for, markdown, parse_arguments, publish, run_cells
 
 LEVELS = (0.8, 0.9, 0.95, 0.99)
+
+
+def _without_hills(smoothed: bool) -> AbstractContextManager[Any]:
+    find = persistence.Hills.hill
+
+    def hill(hills: persistence.Hills, *arguments: Any) -> Any:
+        return None if (hills.noise_sd < 1).any() == smoothed else find(hills, *arguments)
+
+    return patch.object(persistence.Hills, "hill", hill)
+
+
 #: Each change is a context in which the method has another constant, or lacks a rule.
 CHANGES: dict[str, Any] = {
     "as it is": nullcontext,
@@ -31,10 +42,11 @@ CHANGES: dict[str, Any] = {
     "noise's share 0.75": partial(patch.object, inference, "NOISE_SHARE", 0.75),
     "percolation 0": partial(patch.dict, persistence.PERCOLATION, {3: 0.0}),
     "percolation 2": partial(patch.dict, persistence.PERCOLATION, {3: 2.0}),
+    "no least drop": partial(patch.object, persistence, "_LEAST_DROP", 0.0),
     "height per margin 1": partial(patch.object, inference, "HEIGHT_PER_MARGIN", 1.0),
     "no ceiling": partial(patch.object, inference, "HEIGHT_PER_MARGIN", 1e9),
-    "no smoothed hills": partial(patch.object, persistence.SmoothedHills, "hill", lambda *_: None),
-    "no unsmoothed hills": partial(patch.object, persistence.MapHills, "hill", lambda *_: None),
+    "no smoothed hills": partial(_without_hills, smoothed=True),
+    "no unsmoothed hills": partial(_without_hills, smoothed=False),
     "no floor": partial(patch.object, inference, "climb_on_bump", lambda bump, *_: bump.top),
 }
 #: The cells in which they are tried, and how many studies of each.
@@ -48,7 +60,7 @@ CHANGED_IN = {
 
 def analysed(name: str, count: int, seed: str) -> Iterator[tuple[tuple[Any, ...], np.ndarray]]:
     """Yield what each study gives `distinguish`, but for the level, and its true maxima."""
-    rng = generator_for("distinct", seed, name)
+    rng = generator_for("distinct peaks", seed, name)
     for _ in range(count):
         analyse, maxima = cells.CELLS[name][0](rng)
         with (

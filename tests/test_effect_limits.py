@@ -1,7 +1,5 @@
 """The effect's interval: against formulas, against known truth, and beside each rule's absence."""
 
-from contextlib import ExitStack
-
 import numpy as np
 import pytest
 from scipy import ndimage, optimize, stats
@@ -95,37 +93,23 @@ def test_the_upper_limit_allows_for_weak_peaks_that_look_like_noise():
         assert misses() > most_misses(8)
 
 
-@pytest.mark.parametrize(
-    ("shift", "variant", "measure"),
-    [
-        (0.7, "no rank", "top_effect_fcr"),
-        (0.7, "the posterior's lower limit alone", "effect_fcr"),
-    ],
-)
-def test_the_limits_hold_where_the_whole_map_shares_its_noise(shift, variant, measure):
+def test_the_top_row_is_covered_where_the_whole_map_shares_its_noise():
     """Such noise looks like signal, so the posterior is wrong. Here it is a quarter of it all."""
-    source, rng = rolling(3, 0), generator_for("shared", shift)
-    fields = [3 + shift + np.sqrt(0.75) * (source.field(rng) - 3) for _ in range(10)]
+    source, rng = rolling(3, 0), generator_for("shared", 0.7)
+    fields = [3.7 + np.sqrt(0.75) * (source.field(rng) - 3) for _ in range(10)]
 
-    def misses():
-        options = {"stat": "z", "threshold": 5 + shift, **QUICK}
+    def scores():
+        options = {"stat": "z", "threshold": 5.7, **QUICK}
         results = [nipeak.infer_peaks(image(each, np.eye(4)), CUBE, **options) for each in fields]
-        return simulate.score(results, source.signal).summary.estimate[measure]
+        return simulate.score(results, source.signal).summary.estimate
 
-    assert misses() <= 0.05
-    with effect_rules.VARIANTS[variant]():
-        assert misses() > most_misses(10)
+    assert scores()[["top_effect_fcr", "effect_fcr"]].max() <= 0.05
+    with effect_rules.VARIANTS["no rank"]():
+        assert scores().top_effect_fcr > most_misses(10)
 
 
-@pytest.mark.parametrize(
-    ("true", "seen", "threshold", "variants"),
-    [
-        (3.0, 2.0, 4.0, ["no new study's margin", "no error in the prior's heights"]),
-        (2.0, 0.5, 3.2, ["no new study's margin"]),
-        (6.0, 3.6, 6.0, ["no error in the prior's heights"]),
-    ],
-)
-def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, threshold, variants):
+@pytest.mark.parametrize(("true", "seen", "threshold"), [(3.0, 2.0, 4.0), (6.0, 3.6, 6.0)])
+def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, threshold):
     """Shared noise lowers a weak signal, and a few outlying subjects scale a strong one down."""
     source, rng = rolling(3, 0), generator_for("too low", true)
     fields = [seen + np.sqrt(0.75) * (source.field(rng) - 3) for _ in range(10)]
@@ -135,9 +119,7 @@ def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, thresh
         return np.mean([(each["effect_high"] < true).mean() for each in tables if len(each)])
 
     assert misses() <= 0.05
-    with ExitStack() as without:
-        for name in variants:
-            without.enter_context(effect_rules.VARIANTS[name]())
+    with effect_rules.VARIANTS["no error in the prior's heights"]():
         assert misses() > most_misses(10)
 
 

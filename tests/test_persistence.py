@@ -9,9 +9,10 @@ from scipy import ndimage, optimize, stats
 import nipeak
 from benchmarks import f_maps
 from benchmarks.common import generator_for, noise, tiled_signal
+from benchmarks.distinct import CHANGES
 from nipeak import simulate
 from nipeak._core.distinct.merge_tree import MergeTree
-from nipeak._core.distinct.persistence import PERCOLATION, MapHills, critical_height
+from nipeak._core.distinct.persistence import PERCOLATION, Hills, critical_height
 from nipeak._core.domains.lattice.domain import Lattice
 from nipeak._core.laws.gaussian import GAUSSIAN
 from nipeak._core.laws.student import student
@@ -103,10 +104,18 @@ def test_high_peaks_need_less_of_a_dip_since_little_of_the_map_is_as_high():
     assert table["distinct"].tolist() == [True, True]
 
 
-@pytest.mark.parametrize(("rise", "fwhm", "expected"), [(3.0, 7, True), (2.0, 20, False)])
-def test_a_larger_hill_needs_a_deeper_drop(rise, fwhm, expected):
-    """Smoothing leaves both of these bumps about 1.9 high."""
-    assert distinct(4 + bumps((8, 9, 7), (42, rise, fwhm))) == [True, expected]
+@pytest.mark.parametrize(("rise", "expected"), [(1.3, False), (1.9, True)])
+def test_a_broad_peak_on_a_plateau_is_judged_by_the_smoothed_noise(rise, expected):
+    """Its SD is 0.48 and its threshold 4.1 of those, so a peak of noise persists for 1.5."""
+    assert distinct(4 + bumps((8, 9, 7), (42, rise, 16))) == [True, expected]
+
+
+def test_a_lone_f_peak_that_is_high_enough_is_distinct():
+    """Ripples follow t's law, by which noise could rise further than the whole of this peak."""
+    root = stats.chi.median(2) + bumps((30, 8.0, 2.4))
+    table = analyse(root**2 / 2, stat="F", dof=(2, 20), location="wald").table
+    assert 0.005 < table["p_fwer"][0] < 0.025
+    assert table["distinct"].tolist() == [True]
 
 
 def test_a_spike_on_a_peaks_flank_and_the_peak_are_one_distinct_row():
@@ -172,9 +181,15 @@ def test_a_t_maps_regions_hold_no_more_than_their_level_asks():
     signal, shape = tiled_signal(3, 8.0, 1.0, FWHM, 1.4e5, rng := generator_for("t regions"))
     mean = simulate.Simulator(signal, FWHM, shape).mean
     fields = (noise(18, shape, FWHM, rng) for _ in range(4))
-    maps = ((mean + each[0]) / np.sqrt((each[1:] ** 2).mean(axis=0)) for each in fields)
-    results = (analyse(t, stat="t", dof=17, confidence_level=0.8) for t in maps)
-    assert 0.8 <= simulate.score(results, signal).summary.estimate.distinct_coverage <= 0.93
+    maps = [(mean + each[0]) / np.sqrt((each[1:] ** 2).mean(axis=0)) for each in fields]
+
+    def held():
+        results = (analyse(t, stat="t", dof=17, confidence_level=0.8) for t in maps)
+        return simulate.score(results, signal).summary.estimate.distinct_coverage
+
+    assert 0.8 <= held() <= 0.93
+    with CHANGES["no least drop"]():
+        assert held() < 0.8
 
 
 def test_the_ripples_on_a_wide_f_peak_are_judged_as_those_of_t():
@@ -192,5 +207,5 @@ def test_a_map_whose_positive_values_differ_only_by_rounding_has_its_hill():
     field, mask = np.full((9, 9, 9), -1.0), np.ones((9, 9, 9), bool)
     field[4, 4, 4:6] = 9.0, 9.0 + 4e-15
     stat_map = StatMap(field, Lattice(mask, np.eye(3), np.eye(3)), GAUSSIAN)
-    hill = MapHills(stat_map, 1, mask).hill(int(field.argmax()), 0.0, 0.05)
+    hill = Hills.of_map(stat_map, 1, mask).hill(int(field.argmax()), 0.0, 0.05)
     assert sorted(hill) == np.flatnonzero(field > 0).tolist()

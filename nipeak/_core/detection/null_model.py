@@ -13,6 +13,8 @@ from ..roots import roots_between
 
 # Below this z the expected Euler characteristic need not fall with height.
 _LOWEST_FWER_HEIGHT = 1.8
+# The z at which it is tabulated, from where the normal tail is about to underflow.
+_TABULATED: Floats = 37 * np.linspace(1, 0, 500) ** 2
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,12 @@ class NullModel:
         z = np.asarray(z, dtype=float)
         count = self.expected_count(self.law.euler_densities(z))
         return np.where(z < _LOWEST_FWER_HEIGHT, np.inf, count)
+
+    def critical_z(self, allowed: ArrayLike) -> Floats:
+        """Return the z above which the search expects so many peaks; inf if none is that high."""
+        count = np.maximum.accumulate(self.expected_count(self.law.euler_densities(_TABULATED)))
+        log_count = np.log(np.maximum(count, 1e-300))
+        return np.asarray(np.interp(np.log(allowed), log_count, _TABULATED, left=np.inf))
 
     def p_fwer(self, z: ArrayLike) -> Floats:
         """Return 1 - exp(-E) (Worsley et al., 1996)."""

@@ -18,7 +18,7 @@ from ..location.region_floor import climb_on_bump
 from ..location_tests.summit import SummitTest
 from ..rows import Rows
 from ..stat_map import StatMap
-from .persistence import MapHills, SmoothedHills, null_median, search_threshold
+from .persistence import Hills, null_median
 
 #: The share of the error rate for rows that are only noise. Each test of a region has the rest.
 NOISE_SHARE = 0.5
@@ -53,16 +53,15 @@ def distinguish(
         sign: _RowsOfOneSign(stat_map, rows, sign, searched, reported)
         for sign in np.unique(rows.sign).tolist()
     }
-    stabilized, threshold = law.stabilize(rows.z)[0], search_threshold(null)
-    hills, margin = dict[int, Ints](), np.zeros(len(rows))
+    # A step-down test of the false discovery rate: the k-th distinct row is allowed k times as many
+    # peaks of noise as the first. Without signal it controls the familywise rate.
+    allowed = NOISE_SHARE * rate * np.arange(1, len(rows) + 1)
+    thresholds, passed, hills = null.critical_z(allowed), rows.z.copy(), dict[int, Ints]()
     for row in np.argsort(-rows.z, kind="stable").tolist():
-        # A step-down test of the false discovery rate: the k-th distinct row is allowed k times
-        # as many peaks of noise as the first. Without signal it controls the familywise rate.
-        allowed = NOISE_SHARE * rate * (len(hills) + 1)
-        margin[row] = stabilized[row] - null_median(law) - threshold(allowed)
-        if margin[row] < 0:
+        if rows.z[row] < thresholds[len(hills)]:
             break
-        hill = sides[rows.sign[row]].claim_hill(row, allowed / null.sides, rate)
+        passed[row] = thresholds[len(hills)]
+        hill = sides[rows.sign[row]].claim_hill(row, allowed[len(hills)] / null.sides)
         if hill is not None:
             hills[row] = hill
 
@@ -70,7 +69,8 @@ def distinguish(
     for side in sides.values():
         for row, own in side.parents(set(hills), null.pre_threshold).items():
             prominence[row], parent[row] = side.prominence(row), own
-    ceilings = law.unstabilize(np.clip(HEIGHT_PER_MARGIN * margin, 0, stabilized))
+    top, threshold = (law.stabilize(z)[0] for z in (rows.z, passed))
+    ceilings = law.unstabilize(np.minimum(HEIGHT_PER_MARGIN * (top - threshold), top))
     tests = _summit_tests(stat_map, rows, hills, ceilings, (1 - NOISE_SHARE) * rate)
     return Distinction(prominence, parent, tests)
 
@@ -81,8 +81,8 @@ class _RowsOfOneSign:
     def __init__(
         self, stat_map: StatMap, rows: Rows, sign: int, searched: Bools, reported: Bools
     ) -> None:
-        self._map = MapHills(stat_map, sign, searched)
-        self._smoothed = SmoothedHills(stat_map, sign)
+        self._map = Hills.of_map(stat_map, sign, searched)
+        self._smoothed = Hills.of_smoothed_map(stat_map, sign, searched)
         self._claimed = np.zeros(searched.size, bool)
 
         # A maximum that the table leaves out, as beyond a region of interest, still has ripples
@@ -102,17 +102,17 @@ class _RowsOfOneSign:
         rank = self._rank[row]
         return max(float(self._tops[rank] - self._saddle[rank]), 0.0)
 
-    def claim_hill(self, row: int, allowed: float, rate: float) -> Ints | None:
+    def claim_hill(self, row: int, allowed: float) -> Ints | None:
         """Return a row's hill, if it has one that no higher row has claimed any part of.
 
-        `allowed` is the number of noise peaks for the unsmoothed map, and `rate` that for the
-        smoothed one. If the row has a hill at both scales, the true maximum is on both.
+        So many peaks of noise are `allowed` at each scale. If the row has a hill at both, the true
+        maximum is on both.
         """
         rank = self._rank[row]
         site = int(self._sites[rank])
         at_each_scale = (
             self._map.hill(site, self._saddle[rank], allowed),
-            self._smoothed.hill(site, self._smoothed_saddle[rank], rate),
+            self._smoothed.hill(site, self._smoothed_saddle[rank], allowed),
         )
         found = [hill for hill in at_each_scale if hill is not None]
         if not found:

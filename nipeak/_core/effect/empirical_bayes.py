@@ -22,19 +22,19 @@ from .moderation import Observed
 # `python -m benchmarks.effect_rules` shows what each of these does to the results.
 # Sites share a prior if their surround levels are about this close. This and the next are in units
 # of the SD without signal. That is smaller in an F map, whose weak signal is squeezed towards it.
-_POOLING_SD = 1.0
+_POOLING_SD = 1.2
 # Higher surrounds have higher peaks. So each site's value is first moved by this much for each unit
 # between its level and the prior's, as in Hyndman, Bashtannyk and Grunwald (1996).
-_RISE_PER_LEVEL = 0.4
+_RISE_PER_LEVEL = 0.45
 # The EM algorithm starts from a flat prior, and stopping it early keeps the prior smooth.
 _EM_STEPS = 60
 # A few narrow true peaks fill so little of a map that its prior can miss them. So a flat prior is
 # added, of so many resels per stabilized unit. One narrow peak weighs about 0.02 resels.
 _FLAT_PRIOR = 5e-4
-# The limits trust the prior less. They allow for about two such unseen peaks at each height.
+# The upper limit trusts the prior less. It allows for about two such unseen peaks at each height.
 _UNSEEN_PEAKS = 0.04
-# And they take each of its heights to be known only to this share of itself, or to the noise's SD
-# if that is less. On real brains, noise that distant sites share moves the whole prior.
+# And it takes each of the prior's heights to be known only to this share of itself, or to the
+# noise's SD if that is less. On real brains, shared noise and outliers move the whole prior.
 _HEIGHT_ERROR = 1 / 3
 
 # The grid: its step is a fifth of the noise's SD, unless a map's range needs too many such steps.
@@ -58,19 +58,18 @@ class Posterior:
         """Return each row's expected true height."""
         return np.asarray(self._chances(self.prior, _FLAT_PRIOR) @ self.heights)
 
-    def cautious_quantiles(self, *levels: float) -> Floats:
-        """Return the heights (levels, n) that the true ones are below with these chances.
+    def cautious_quantile(self, level: Floats) -> Floats:
+        """Return the height that each row's true one is below with its own `level` of chance.
 
-        They allow for the prior's own error.
+        It allows for the prior's own error.
         """
         sd = np.clip(_HEIGHT_ERROR * np.abs(self.law.stabilize_height(self.heights)), 1e-3, 1)
         blur = np.exp(-np.minimum(((self.grid - self.grid[:, None]) / sd[:, None]) ** 2 / 2, 200))
         blur /= blur.sum(axis=1, keepdims=True)
         chances = self._chances(self.prior @ blur, _UNSEEN_PEAKS)
         below, rows = np.cumsum(chances, axis=1), np.arange(len(chances))
-        wanted = np.array(levels)[:, None]
-        first = np.argmax(below >= wanted[..., None], axis=2)
-        place = first + 0.5 - (below[rows, first] - wanted) / chances[rows, first]
+        first = np.argmax(below >= level[:, None], axis=1)
+        place = first + 0.5 - (below[rows, first] - level) / chances[rows, first]
         return np.asarray(np.interp(place, np.arange(len(self.heights)), self.heights))
 
     def _chances(self, prior: Floats, flat_prior: float) -> Floats:

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..detection.selection import Selection
 from ..rows import Rows
 from .empirical_bayes import posterior
-from .lower_limit import lower_limits, noise_quantiles
+from .lower_limit import lower_limits
 from .moderation import moderate
 
 
@@ -36,8 +36,9 @@ def estimate_effects(
 ) -> Effects:
     """Return the effects at the `rows` of one selection, whose table the `others` share.
 
-    The estimate is the posterior mean. The interval is the posterior's, widened on each side to a
-    limit that does not trust the prior. `error_sd` is the statistic's denominator, if at hand.
+    The estimate is the posterior mean, and the upper limit a cautious quantile of the posterior.
+    The lower limit is where selection does its harm, so it uses no prior. `error_sd` is the
+    statistic's denominator, if at hand.
     """
     if not len(rows):
         return Effects(*np.empty((2, 3, 0)))
@@ -47,22 +48,20 @@ def estimate_effects(
     belief = posterior(moderate(stat_map, rows, error_sd), stat_map.domain, rows.position)
     # A correction for selection neither raises a peak nor turns it into a trough.
     estimate = np.clip(rows.sign * belief.mean(), 0, np.maximum(uncorrected, 0))
-    quantiles = belief.cautious_quantiles(tail, 1 - tail)
-    low, high = np.where(rows.sign > 0, quantiles, -quantiles[::-1])
-
+    high = rows.sign * belief.cautious_quantile(np.where(rows.sign > 0, 1 - tail, tail))
     rank, searches = _ranks(rows, others), [each.search for each in (selection, *others)]
-    low = np.minimum.reduce([low, estimate, lower_limits(rows.z, rank, searches, null, tail)])
-    margin = _new_study_margin(tail)
-    high = np.maximum(high, belief.law.unstabilize(belief.law.stabilize_height(estimate) + margin))
-    heights = np.array([np.maximum(low, law.lowest_height), estimate, high])
+    low = np.clip(lower_limits(rows.z, rank, searches, null, tail), law.lowest_height, estimate)
+    heights = np.array([low, estimate, np.maximum(high, estimate)])
 
     # The estimated standard error at a peak tends to be too small, the more so the lower the true
     # height. The contrast itself needs no stabilizing: its error is a central t field in estimated
     # standard errors, and has unit variance in true ones. Those give its two outer limits.
     raw_low, raw, raw_high = heights / law.error_ratio(rows.z, heights)
-    raw_low = np.minimum(raw_low, uncorrected - noise_quantiles(rank, null, tail))
+    at_one_point = -special.ndtri(tail)
+    noise = law.to_height(np.maximum(null.critical_z(rank * tail), at_one_point))
+    raw_low = np.minimum(raw_low, uncorrected - noise)
     # The true standard error is itself uncertain, which widens the margin.
-    raw_margin = margin * np.sqrt(1 + law.variance_share(estimate))
+    raw_margin = at_one_point * np.sqrt(1 + law.variance_share(estimate))
     raw_high = np.maximum(raw_high, raw + raw_margin / law.error_ratio(rows.z, estimate))
     scaled = np.array([raw_low, raw, raw_high])
     heights[1:, rows.clipped] = scaled[1:, rows.clipped] = np.nan
@@ -77,12 +76,3 @@ def _ranks(rows: Rows, others: Sequence[Selection]) -> Ints:
     """
     rest = (each.search.candidates.height[each.selected] for each in others)
     return np.searchsorted(np.sort(-np.concatenate([rows.z, *rest])), -rows.z) + 1
-
-
-def _new_study_margin(tail: float) -> float:
-    """Return how far above the estimate, on the stabilized scale, the upper limit must reach.
-
-    A prior that is learnt from the same map can be narrow by chance. So the limit is at least as
-    far off as a new study's would be at this one point.
-    """
-    return float(-special.ndtri(tail))

@@ -23,7 +23,6 @@ from ..detection.search import Search
 _STEP = 0.3
 _DISTANCES = np.concatenate([np.arange(0, 9, _STEP), np.geomspace(9, 150, 12)])[::-1]
 _ROWS_AT_ONCE = 512
-_HIGHEST_Z = 37.0  # the normal tail underflows soon after
 
 
 def lower_limits(
@@ -46,18 +45,6 @@ def lower_limits(
         found = _first_crossing(tested, np.log(np.maximum(chance, 1e-300)), np.log(rate))
         limits[some] = law.true_height(found)
     return limits
-
-
-def noise_quantiles(rank: Ints, null: NullModel, rate: float) -> Floats:
-    """Return the height that peaks of pure noise are expected to pass `rank * rate` times."""
-    z = _HIGHEST_Z * np.linspace(1, 0, 500) ** 2
-    densities = null.law.euler_densities(z)
-    count = np.maximum.accumulate(null.expected_count(densities))
-    in_search, at_point = (
-        np.interp(np.log(allowed), np.log(np.maximum(chance, 1e-300)), z)
-        for allowed, chance in ((rank * rate, count), (np.array([rate]), densities[0]))
-    )
-    return null.law.to_height(np.maximum(in_search, at_point))
 
 
 class _Excursions:
