@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from scipy import ndimage, special, stats
 
 import nipeak
 from nipeak import simulate
+from nipeak._core.laws.student import student
 from nipeak._replication.maps import maps_of
 
 from . import studies
@@ -36,12 +38,12 @@ NO_ROWS: dict[str, Any] = {"height_control": None, "threshold": 30}
 
 
 class Cell(NamedTuple):
-    """A real study's name, or the number and height of some bumps; and how it is studied.
+    """A real study's name, some bumps' number and height, or the faces map's factor; and its study.
 
     Each study that has rows is also judged by so many `empties`: studies without any signal.
     """
 
-    source: str | tuple[int, float]
+    source: str | tuple[int, float] | int
     subjects: int
     pairs: int
     design: str = "one sample"
@@ -83,10 +85,11 @@ CELLS = {
     "covariate: heat, 28": Cell("heat", 28, 20, "covariate"),
     "bare t map: emotion, 15": Cell("emotion", 15, 8, "bare"),
     "bare t map: heat - warmth, 25": Cell("heat - warmth", 25, 20, "bare"),
+    "faces z, times 5": Cell(5, 25, 8, "z"),
     "25 bumps of 8": Cell((25, 8), 25, 4, "z"),
     "25 bumps of 5": Cell((25, 5), 25, 10, "z"),
-    "25 bumps of 3.5": Cell((25, 3.5), 25, 20, "z"),
-    "3 bumps of 5": Cell((3, 5), 25, 20, "z"),
+    "25 bumps of 3.5": Cell((25, 3.5), 25, 40, "z"),
+    "3 bumps of 5": Cell((3, 5), 25, 50, "z"),
 }
 
 
@@ -138,7 +141,10 @@ def draw_pair(cell: Cell, rng: np.random.Generator) -> tuple[list[Any], list[Cal
             [partial(flipped, own) for own in noise],
             simulate.MapSignal(nib.Nifti1Image(d, mask.affine), mask),
         )
-    first = studies.bumps_study(*cell.source, None, rng)
+    if isinstance(cell.source, tuple):
+        first = studies.bumps_study(*cell.source, None, rng)
+    else:
+        first = studies.faces_study(cell.source, None, rng)
 
     def again(signal: studies.Truth, **options: Any) -> nipeak.PeakResult:
         simulator = simulate.Simulator(signal, first.fwhm, first.mask_img)
@@ -165,11 +171,19 @@ def residuals(source: str | None) -> np.ndarray:
 
 
 def region_power(
-    cell: Cell, result: nipeak.PeakResult, plan: Any, true_d: Callable, rng: np.random.Generator
+    cell: Cell,
+    result: nipeak.PeakResult,
+    row: int,
+    n: int,
+    true_d: Callable,
+    rng: np.random.Generator,
 ) -> float:
-    """Run a row's planned study 100 times in its region. Subjects repeat only if they must."""
-    record, n = result._record, int(plan["n_subjects"])
-    inside = record.grid.to_image(maps_of(record)["volume"].region_sites(record, plan.name))
+    """Run a study of `n` 100 times in a row's region. Subjects repeat only if they must."""
+    record, dof = result._record, n - cell.fitted
+    own = maps_of(record)["volume"]
+    sites = own.region_sites(record, row)
+    threshold = replace(own.null_model(sites, bonferroni=True), law=student(dof)).critical_z(0.05)
+    inside = record.grid.to_image(sites)
     d = true_d(nib.affines.apply_affine(record.grid.affine, np.argwhere(inside)))
     noise = residuals(cell.source if isinstance(cell.source, str) else None)[:, inside]
     x, sign = cell.regressor((100, n), rng), rng.choice([-1.0, 1.0], (100, n))
@@ -180,9 +194,9 @@ def region_power(
         np.array([np.bincount(*each, len(noise)) for each in zip(drawn, weights, strict=True)])
         for weights in (sign * x / norm, (cell.fitted - 1) * sign / np.sqrt(n), sign**2)
     )
-    error, dof = slope @ noise, n - cell.fitted
+    error = slope @ noise
     t = (norm * d + error) / np.sqrt((count @ noise**2 - error**2 - (mean @ noise) ** 2) / dof)
-    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-plan["z_threshold"]), dof)))
+    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-threshold), dof)))
 
 
 def plain_plan(cell: Cell, d: np.ndarray) -> np.ndarray:
@@ -211,9 +225,11 @@ def real_power(
         safe=cell.power(d, point["n_subjects_safe"]),
         brain=cell.power(d, brain["n_subjects"], brain["z_threshold"]),
         region=np.nan,
+        fewer=np.nan,
     )
-    for row, plan in region.dropna(subset="n_subjects").head(5).iterrows():
-        rows.loc[row, "region"] = region_power(cell, result, plan, true_d, rng)
+    for row, n in region["n_subjects"].dropna().head(5).items():
+        powers = [region_power(cell, result, row, int(n) - less, true_d, rng) for less in (0, 1)]
+        rows.loc[row, ["region", "fewer"]] = powers
     return rows
 
 
@@ -223,7 +239,7 @@ def run_pairs(name: str, pairs: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     cell, frames, nulls = CELLS[name], [], []
     sizes = {"n_subjects": cell.subjects, "other_n_subjects": cell.subjects}
     for pair in range(pairs):
-        rng = generator_for("replication", name, pair)
+        rng = generator_for("replicated pairs", name, pair)
         results, empties, true_d = draw_pair(cell, rng)
         for own, other, empty in zip(results, results[::-1], empties[::-1], strict=True):
             if own.table.empty:
@@ -270,6 +286,7 @@ def pairs_section(arguments: Any) -> None:
             "Safe": mean_of(rows, rows["safe"]),
             "Whole brain": mean_of(rows, rows["brain"]),
             "Region": mean_of(rows, rows["region"]),
+            "With one fewer": mean_of(rows, rows["fewer"]),
         }
         for name, (rows, _) in found.items()
     ]

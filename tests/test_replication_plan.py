@@ -67,7 +67,7 @@ def test_the_planned_number_has_the_power_on_average_over_the_effect(group):
 
 
 def test_a_wider_interval_needs_more_subjects_and_a_doubtful_effect_gets_no_number(group):
-    plan = with_effects(group, [2.5, 2.5, 0.4], [1.0, -1.5, -1.0]).plan_replication()
+    plan = with_effects(group, [2.5, 2.5, 0.4], [1.0, -0.5, -1.0]).plan_replication()
     assert plan["n_subjects"][0] < plan["n_subjects"][1]
     assert list(plan["n_subjects_safe"].isna()) == [False, True, True]
     assert np.isnan(plan["n_subjects"][2])

@@ -16,8 +16,9 @@ from .maps import whole_null
 # Evenly spaced, as Gauss-Hermite nodes are too sparse for the steep power curve of a large study.
 NODES = np.linspace(-5, 5, 81)
 WEIGHTS = special.softmax(-(NODES**2) / 2)
-# The lower limit allows for the worst case. So much of the SD that it implies is right on average.
-_SHARE_OF_LIMIT_SD = 0.8
+# The further its lower limit lies below an estimate, the more of the peak selection could explain.
+# So the SD that is right on average grows as the square of the one that the limit implies.
+_SD_PER_SQUARED_LIMIT_SD = 0.55
 
 
 class Expectation:
@@ -38,7 +39,7 @@ class Expectation:
 
     def heights(self, *, wide: bool = False) -> Floats:
         """Return each row's true heights, from zero. They are right on average, or too `wide`."""
-        sd = np.hypot(self._limit_sd, 1) if wide else _SHARE_OF_LIMIT_SD * self._limit_sd
+        sd = np.hypot(self._limit_sd, 1) if wide else _SD_PER_SQUARED_LIMIT_SD * self._limit_sd**2
         stabilized = self.law.stabilize_height(self.effect)[:, None] + sd[:, None] * NODES
         heights = np.maximum(self.law.unstabilize(stabilized), self.law.lowest_height)
         return np.column_stack([np.zeros(len(heights)), heights])

@@ -1,7 +1,7 @@
 """How many subjects a replication of each row needs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -31,7 +31,6 @@ MOST_SUBJECTS = 100_000
 _SPARE_SUBJECTS: Floats = np.append(np.arange(1.0, 40), np.geomspace(40, MOST_SUBJECTS, 60).round())
 # It is tabulated at these distances from the threshold, on the stabilized scale.
 _DISTANCES = np.linspace(-6, 6, 49)
-_THRESHOLDS = np.linspace(14, 0, 281)  # on the z scale
 _ONE_POINT = NullModel(0.0, np.ones(1), GAUSSIAN, 1)
 # The thresholds at which a z field's Euler densities are highest, in 0 to 3 dimensions.
 _DENSEST = (-np.inf, 0.0, 1.0, 3**0.5)
@@ -157,9 +156,7 @@ def _threshold(null: NullModel, law: Law, alpha: float) -> float:
     """Return the z that noise is expected to pass `alpha` times in the search; inf if none."""
     if null is _ONE_POINT:
         return float(-special.ndtri(alpha))
-    count = np.maximum.accumulate(null.expected_count(law.euler_densities(_THRESHOLDS)))
-    probit = special.ndtri(np.clip(count, 1e-300, 0.99))
-    return float(np.interp(special.ndtri(alpha), probit, _THRESHOLDS, left=np.inf))
+    return float(replace(null, law=law).critical_z(alpha))
 
 
 def _power(law: Law, z: float, heights: Floats) -> Floats:
