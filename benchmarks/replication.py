@@ -3,7 +3,6 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -14,7 +13,6 @@ from scipy import ndimage, special, stats
 
 import nipeak
 from nipeak import simulate
-from nipeak._core.laws.student import student
 from nipeak._replication.maps import maps_of
 
 from . import studies
@@ -72,16 +70,17 @@ class Cell(NamedTuple):
 
 
 CELLS = {
+    "emotion, 10": Cell("emotion", 10, 12),
     "emotion, 15": Cell("emotion", 15, 10, empties=8),
     "emotion, 40": Cell("emotion", 40, 5),
     "heat, 15": Cell("heat", 15, 15),
     "rejection, 20": Cell("rejection", 20, 15),
     "heat - warmth, 15": Cell("heat - warmth", 15, 30),
-    "rejection - friend, 25": Cell("rejection - friend", 25, 35),
-    "reappraisal, 15": Cell("reappraisal", 15, 20),
+    "rejection - friend, 25": Cell("rejection - friend", 25, 70),
+    "reappraisal, 15": Cell("reappraisal", 15, 40),
     "two groups: emotion, 40": Cell("emotion", 40, 8, "two groups"),
     "two groups: heat, 28": Cell("heat", 28, 20, "two groups"),
-    "covariate: emotion, 40": Cell("emotion", 40, 8, "covariate"),
+    "covariate: emotion, 40": Cell("emotion", 40, 14, "covariate"),
     "covariate: heat, 28": Cell("heat", 28, 20, "covariate"),
     "bare t map: emotion, 15": Cell("emotion", 15, 8, "bare"),
     "bare t map: heat - warmth, 25": Cell("heat - warmth", 25, 20, "bare"),
@@ -171,19 +170,11 @@ def residuals(source: str | None) -> np.ndarray:
 
 
 def region_power(
-    cell: Cell,
-    result: nipeak.PeakResult,
-    row: int,
-    n: int,
-    true_d: Callable,
-    rng: np.random.Generator,
+    cell: Cell, result: nipeak.PeakResult, plan: Any, true_d: Callable, rng: np.random.Generator
 ) -> float:
-    """Run a study of `n` 100 times in a row's region. Subjects repeat only if they must."""
-    record, dof = result._record, n - cell.fitted
-    own = maps_of(record)["volume"]
-    sites = own.region_sites(record, row)
-    threshold = replace(own.null_model(sites, bonferroni=True), law=student(dof)).critical_z(0.05)
-    inside = record.grid.to_image(sites)
+    """Run a row's planned study 100 times in its region. Subjects repeat only if they must."""
+    record, n = result._record, int(plan["n_subjects"])
+    inside = record.grid.to_image(maps_of(record)["volume"].region_sites(record, plan.name))
     d = true_d(nib.affines.apply_affine(record.grid.affine, np.argwhere(inside)))
     noise = residuals(cell.source if isinstance(cell.source, str) else None)[:, inside]
     x, sign = cell.regressor((100, n), rng), rng.choice([-1.0, 1.0], (100, n))
@@ -194,9 +185,9 @@ def region_power(
         np.array([np.bincount(*each, len(noise)) for each in zip(drawn, weights, strict=True)])
         for weights in (sign * x / norm, (cell.fitted - 1) * sign / np.sqrt(n), sign**2)
     )
-    error = slope @ noise
+    error, dof = slope @ noise, n - cell.fitted
     t = (norm * d + error) / np.sqrt((count @ noise**2 - error**2 - (mean @ noise) ** 2) / dof)
-    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-threshold), dof)))
+    return float(np.mean(t.max(axis=1) > stats.t.isf(special.ndtr(-plan["z_threshold"]), dof)))
 
 
 def plain_plan(cell: Cell, d: np.ndarray) -> np.ndarray:
@@ -225,11 +216,9 @@ def real_power(
         safe=cell.power(d, point["n_subjects_safe"]),
         brain=cell.power(d, brain["n_subjects"], brain["z_threshold"]),
         region=np.nan,
-        fewer=np.nan,
     )
-    for row, n in region["n_subjects"].dropna().head(5).items():
-        powers = [region_power(cell, result, row, int(n) - less, true_d, rng) for less in (0, 1)]
-        rows.loc[row, ["region", "fewer"]] = powers
+    for row, plan in region.dropna(subset="n_subjects").head(5).iterrows():
+        rows.loc[row, "region"] = region_power(cell, result, plan, true_d, rng)
     return rows
 
 
@@ -239,7 +228,7 @@ def run_pairs(name: str, pairs: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     cell, frames, nulls = CELLS[name], [], []
     sizes = {"n_subjects": cell.subjects, "other_n_subjects": cell.subjects}
     for pair in range(pairs):
-        rng = generator_for("replicated pairs", name, pair)
+        rng = generator_for("planned pairs", name, pair)
         results, empties, true_d = draw_pair(cell, rng)
         for own, other, empty in zip(results, results[::-1], empties[::-1], strict=True):
             if own.table.empty:
@@ -286,7 +275,6 @@ def pairs_section(arguments: Any) -> None:
             "Safe": mean_of(rows, rows["safe"]),
             "Whole brain": mean_of(rows, rows["brain"]),
             "Region": mean_of(rows, rows["region"]),
-            "With one fewer": mean_of(rows, rows["fewer"]),
         }
         for name, (rows, _) in found.items()
     ]

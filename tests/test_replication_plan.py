@@ -105,6 +105,13 @@ def test_a_plan_hardly_depends_on_the_first_analysiss_level_or_threshold(z_img, 
     np.testing.assert_allclose(other["n_subjects"][:3], usual["n_subjects"][:3], rtol=0.05)
 
 
+def test_a_plan_is_never_more_doubtful_than_the_test_for_a_smaller_effect(group):
+    expected = Expectation(with_effects(group, [3.0, 8.0, 12.0], [1.0, 0.5, 0.2])._record)
+    usual, wide = (np.ptp(expected.heights(wide=each), axis=1) for each in (False, True))
+    assert usual[0] < wide[0]
+    np.testing.assert_allclose(usual[1:], wide[1:])
+
+
 def test_a_plan_for_a_wide_region_has_its_power_in_simulated_studies():
     draw, found = simulate.Simulator(simulate.Signal([[14] * 3], 6, 14), 3, (29,) * 3), []
     noise = np.array([draw.field(seed) for seed in range(100, 300)]) - draw.mean

@@ -17,8 +17,9 @@ from .maps import whole_null
 NODES = np.linspace(-5, 5, 81)
 WEIGHTS = special.softmax(-(NODES**2) / 2)
 # The further its lower limit lies below an estimate, the more of the peak selection could explain.
-# So the SD that is right on average grows as the square of the one that the limit implies.
-_SD_PER_SQUARED_LIMIT_SD = 0.55
+# So the SD that is right on average grows faster than the one that the limit implies: it is this
+# factor times this power of it.
+_SD_FACTOR, _SD_POWER = 0.75, 1.5
 
 
 class Expectation:
@@ -39,7 +40,9 @@ class Expectation:
 
     def heights(self, *, wide: bool = False) -> Floats:
         """Return each row's true heights, from zero. They are right on average, or too `wide`."""
-        sd = np.hypot(self._limit_sd, 1) if wide else _SD_PER_SQUARED_LIMIT_SD * self._limit_sd**2
+        sd = np.hypot(self._limit_sd, 1)
+        if not wide:
+            sd = np.minimum(sd, _SD_FACTOR * self._limit_sd**_SD_POWER)
         stabilized = self.law.stabilize_height(self.effect)[:, None] + sd[:, None] * NODES
         heights = np.maximum(self.law.unstabilize(stabilized), self.law.lowest_height)
         return np.column_stack([np.zeros(len(heights)), heights])

@@ -79,8 +79,8 @@ class Hills:
         Suppose that the top above the site is only noise that rises from a flat signal. Signal that
         high can fill about twice the volume in which the map exceeds it, as noise is positive half
         of the time. The critical rise is the least beyond which no more than `allowed` such peaks
-        are expected there. It need be no more than the whole top, since the row is already known
-        not to be noise alone. The drop is that rise, less the height of a noise peak's saddle.
+        are expected there. The drop is that rise, less the height of a noise peak's saddle. The row
+        is known not to be noise alone, so a hill need not go below the saddles of pure noise.
         """
         tree, basin = self.tree, self.tree.basin[site]
         if tree.values[site] <= saddle:
