@@ -4,10 +4,9 @@ import sys
 import warnings
 from typing import Any
 
-import pandas as pd
-
 from .._errors import NipeakWarning
 from .._io.formats.atomic import check_folder, write_files
+from .._io.formats.tables import to_tsv
 from .._replication.check import compare
 from .._replication.plan import plan
 from .._replication.text import comparison_printout, comparison_text, plan_printout
@@ -35,7 +34,7 @@ def run(command: str, options: dict[str, Any]) -> int:
 def _plan(options: dict[str, Any]) -> tuple[str, dict[str, bytes]]:
     record = load_record(options["result"].expanduser())
     found = plan(record, *(options[name] for name in ("power", "alpha", "search", "n_subjects")))
-    files = {"replication_plan.tsv": _tsv(found.table)}
+    files = {"replication_plan.tsv": to_tsv(found.table).encode()}
     if options["out"] and (options["peak_id"] is not None or len(found.rows_with_curves)):
         from matplotlib.figure import Figure
 
@@ -53,7 +52,7 @@ def _check(options: dict[str, Any]) -> tuple[str, dict[str, bytes]]:
     first, second = (load_record(options[name].expanduser()) for name in ("result", "other"))
     found = compare(first, second, options["n_subjects"], options["other_n_subjects"])
     files = {
-        "replication.tsv": _tsv(found.table),
+        "replication.tsv": to_tsv(found.table).encode(),
         "replication.txt": f"{comparison_text(found, options['alpha'])}\n".encode(),
     }
     if options["out"] and len(found.table):
@@ -65,10 +64,3 @@ def _check(options: dict[str, Any]) -> tuple[str, dict[str, bytes]]:
         figure = draw_comparison(found, view, Figure())
         files[f"replication.{options['figure_format']}"] = encode(figure, options["figure_format"])
     return comparison_printout(found, options["alpha"]), files
-
-
-def _tsv(table: pd.DataFrame) -> bytes:
-    text = table.to_csv(
-        sep="\t", index=False, na_rep="n/a", float_format="%.6g", lineterminator="\n"
-    )
-    return text.encode()
