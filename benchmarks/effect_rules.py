@@ -69,6 +69,7 @@ VARIANTS: dict[str, Patch] = {
     "unseen peaks times 10": _set(empirical_bayes, "_UNSEEN_PEAKS", 0.4),
     "no error in the prior's heights": _set(empirical_bayes, "_HEIGHT_ERROR", 0.0),
     "twice that error": _set(empirical_bayes, "_HEIGHT_ERROR", 2 / 3),
+    "no new study's margin": _set(inference, "_new_study_margin", lambda _: 0.0),
     "no rank": _set(inference, "_ranks", lambda rows, _: np.full(len(rows), len(rows))),
     "no zoom": _set(lower_limit._Excursions, "count", lambda *_: np.inf),
 }

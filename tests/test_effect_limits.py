@@ -1,5 +1,7 @@
 """The effect's interval: against formulas, against known truth, and beside each rule's absence."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from scipy import ndimage, optimize, stats
@@ -108,8 +110,15 @@ def test_the_top_row_is_covered_where_the_whole_map_shares_its_noise():
         assert scores().top_effect_fcr > most_misses(10)
 
 
-@pytest.mark.parametrize(("true", "seen", "threshold"), [(3.0, 2.0, 4.0), (6.0, 3.6, 6.0)])
-def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, threshold):
+@pytest.mark.parametrize(
+    ("true", "seen", "threshold", "variants"),
+    [
+        (3.0, 2.0, 4.0, ["no new study's margin", "no error in the prior's heights"]),
+        (2.0, 0.5, 3.2, ["no new study's margin"]),
+        (6.0, 3.6, 6.0, ["no error in the prior's heights"]),
+    ],
+)
+def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, threshold, variants):
     """Shared noise lowers a weak signal, and a few outlying subjects scale a strong one down."""
     source, rng = rolling(3, 0), generator_for("too low", true)
     fields = [seen + np.sqrt(0.75) * (source.field(rng) - 3) for _ in range(10)]
@@ -119,7 +128,9 @@ def test_the_upper_limit_holds_where_the_whole_map_is_too_low(true, seen, thresh
         return np.mean([(each["effect_high"] < true).mean() for each in tables if len(each)])
 
     assert misses() <= 0.05
-    with effect_rules.VARIANTS["no error in the prior's heights"]():
+    with ExitStack() as without:
+        for name in variants:
+            without.enter_context(effect_rules.VARIANTS[name]())
         assert misses() > most_misses(10)
 
 

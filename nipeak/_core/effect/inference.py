@@ -49,19 +49,20 @@ def estimate_effects(
     # A correction for selection neither raises a peak nor turns it into a trough.
     estimate = np.clip(rows.sign * belief.mean(), 0, np.maximum(uncorrected, 0))
     high = rows.sign * belief.cautious_quantile(np.where(rows.sign > 0, 1 - tail, tail))
+    margin = _new_study_margin(tail)
+    high = np.maximum(high, belief.law.unstabilize(belief.law.stabilize_height(estimate) + margin))
     rank, searches = _ranks(rows, others), [each.search for each in (selection, *others)]
     low = np.clip(lower_limits(rows.z, rank, searches, null, tail), law.lowest_height, estimate)
-    heights = np.array([low, estimate, np.maximum(high, estimate)])
+    heights = np.array([low, estimate, high])
 
     # The estimated standard error at a peak tends to be too small, the more so the lower the true
     # height. The contrast itself needs no stabilizing: its error is a central t field in estimated
     # standard errors, and has unit variance in true ones. Those give its two outer limits.
     raw_low, raw, raw_high = heights / law.error_ratio(rows.z, heights)
-    at_one_point = -special.ndtri(tail)
-    noise = law.to_height(np.maximum(null.critical_z(rank * tail), at_one_point))
+    noise = law.to_height(np.maximum(null.critical_z(rank * tail), -special.ndtri(tail)))
     raw_low = np.minimum(raw_low, uncorrected - noise)
     # The true standard error is itself uncertain, which widens the margin.
-    raw_margin = at_one_point * np.sqrt(1 + law.variance_share(estimate))
+    raw_margin = margin * np.sqrt(1 + law.variance_share(estimate))
     raw_high = np.maximum(raw_high, raw + raw_margin / law.error_ratio(rows.z, estimate))
     scaled = np.array([raw_low, raw, raw_high])
     heights[1:, rows.clipped] = scaled[1:, rows.clipped] = np.nan
@@ -76,3 +77,12 @@ def _ranks(rows: Rows, others: Sequence[Selection]) -> Ints:
     """
     rest = (each.search.candidates.height[each.selected] for each in others)
     return np.searchsorted(np.sort(-np.concatenate([rows.z, *rest])), -rows.z) + 1
+
+
+def _new_study_margin(tail: float) -> float:
+    """Return how far above the estimate, on the stabilized scale, the upper limit must reach.
+
+    The prior of a low row, such as a cluster's lesser peak, is narrow, and noise that the whole
+    brain shares can put it too low. So the limit is at least as far off as a new study's would be.
+    """
+    return float(-special.ndtri(tail))
