@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ._errors import InputError, NipeakWarning
 
-__version__ = "0.2.1"
+__version__ = "0.2.2"
 
 __all__ = [
     "Ellipsoid",
