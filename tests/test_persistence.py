@@ -111,11 +111,16 @@ def test_a_broad_peak_on_a_plateau_is_judged_by_the_smoothed_noise(rise, expecte
 
 
 def test_a_lone_f_peak_that_is_high_enough_is_distinct():
-    """Ripples follow t's law, by which noise could rise further than the whole of this peak."""
     root = stats.chi.median(2) + bumps((30, 8.0, 2.4))
     table = analyse(root**2 / 2, stat="F", dof=(2, 20), location="wald").table
     assert 0.005 < table["p_fwer"][0] < 0.025
     assert table["distinct"].tolist() == [True]
+
+
+def test_an_f_peaks_hill_need_not_go_below_the_saddles_of_noise():
+    """Ripples follow t's law, by which noise could rise further than the whole of this peak."""
+    root = stats.chi.median(2) + 0.9 + bumps((15, 10, 2.4), (45, 6.5, 2.4))
+    assert distinct(root**2 / 2, stat="F", dof=(2, 20)) == [True, True]
 
 
 def test_a_spike_on_a_peaks_flank_and_the_peak_are_one_distinct_row():
