@@ -26,13 +26,16 @@ from .common import generator_for, markdown, parse_arguments, publish, run_cells
 LEVELS = (0.8, 0.9, 0.95, 0.99)
 
 
-def _without_hills(smoothed: bool) -> AbstractContextManager[Any]:
-    find = persistence.Hills.hill
+def _without_hills(constructor: str) -> AbstractContextManager[Any]:
+    """Give no row a hill at the scale that this constructor of `Hills` is for."""
+    make = getattr(persistence.Hills, constructor)
 
-    def hill(hills: persistence.Hills, *arguments: Any) -> Any:
-        return None if (hills.noise_sd < 1).any() == smoothed else find(hills, *arguments)
+    def without(*arguments: Any) -> Any:
+        hills = make(*arguments)
+        hills.hill = lambda *_: None
+        return hills
 
-    return patch.object(persistence.Hills, "hill", hill)
+    return patch.object(persistence.Hills, constructor, without)
 
 
 #: Each change is a context in which the method has another constant, or lacks a rule.
@@ -45,8 +48,8 @@ CHANGES: dict[str, Any] = {
     "no least drop": partial(patch.object, persistence, "_LEAST_DROP", 0.0),
     "height per margin 1": partial(patch.object, inference, "HEIGHT_PER_MARGIN", 1.0),
     "no ceiling": partial(patch.object, inference, "HEIGHT_PER_MARGIN", 1e9),
-    "no smoothed hills": partial(_without_hills, smoothed=True),
-    "no unsmoothed hills": partial(_without_hills, smoothed=False),
+    "no smoothed hills": partial(_without_hills, "of_smoothed_map"),
+    "no unsmoothed hills": partial(_without_hills, "of_map"),
     "no floor": partial(patch.object, inference, "climb_on_bump", lambda bump, *_: bump.top),
 }
 #: The cells in which they are tried, and how many studies of each.

@@ -48,7 +48,7 @@ def distinguish(
     Peaks were looked for in the `searched` sites, and the table has those in the `reported` ones.
     Nothing that is found of a row depends on the lower rows, so no threshold changes it.
     """
-    law, rate = stat_map.law, 1 - level
+    rate = 1 - level
     sides = {
         sign: _RowsOfOneSign(stat_map, rows, sign, searched, reported)
         for sign in np.unique(rows.sign).tolist()
@@ -56,11 +56,10 @@ def distinguish(
     # A step-down test of the false discovery rate: the k-th distinct row is allowed k times as many
     # peaks of noise as the first. Without signal it controls the familywise rate.
     allowed = NOISE_SHARE * rate * np.arange(1, len(rows) + 1)
-    thresholds, passed, hills = null.critical_z(allowed), rows.z.copy(), dict[int, Ints]()
+    thresholds, hills = null.critical_z(allowed), dict[int, Ints]()
     for row in np.argsort(-rows.z, kind="stable").tolist():
         if rows.z[row] < thresholds[len(hills)]:
             break
-        passed[row] = thresholds[len(hills)]
         hill = sides[rows.sign[row]].claim_hill(row, allowed[len(hills)] / null.sides)
         if hill is not None:
             hills[row] = hill
@@ -69,9 +68,7 @@ def distinguish(
     for side in sides.values():
         for row, own in side.parents(set(hills), null.pre_threshold).items():
             prominence[row], parent[row] = side.prominence(row), own
-    top, threshold = (law.stabilize(z)[0] for z in (rows.z, passed))
-    ceilings = law.unstabilize(np.minimum(HEIGHT_PER_MARGIN * (top - threshold), top))
-    tests = _summit_tests(stat_map, rows, hills, ceilings, (1 - NOISE_SHARE) * rate)
+    tests = _summit_tests(stat_map, rows, hills, thresholds, (1 - NOISE_SHARE) * rate)
     return Distinction(prominence, parent, tests)
 
 
@@ -138,16 +135,18 @@ class _RowsOfOneSign:
 
 
 def _summit_tests(
-    stat_map: StatMap, rows: Rows, hills: dict[int, Ints], ceilings: Floats, rate: float
+    stat_map: StatMap, rows: Rows, hills: dict[int, Ints], thresholds: Floats, rate: float
 ) -> dict[int, SummitTest]:
     """Return the test, at this error rate, of where on its hill each row's true maximum is.
 
-    `ceilings` has the highest true height to assume for each row.
+    `thresholds` has the z that the first of them had to pass, that of the second, and so on.
     """
     if not hills:
         return {}
     law, chosen = stat_map.law, np.array(list(hills))
-    falls = _largest_falls(stat_map, rows, chosen, ceilings[chosen], rate)
+    top, threshold = (law.stabilize(z)[0] for z in (rows.z[chosen], thresholds[: len(chosen)]))
+    ceilings = law.unstabilize(np.minimum(HEIGHT_PER_MARGIN * (top - threshold), top))
+    falls = _largest_falls(stat_map, rows, chosen, ceilings, rate)
     largest_score = ScoreLaw(stat_map.domain.ndim, law.effective_dof).quantile(1 - rate)
     return {
         row: SummitTest(
@@ -159,11 +158,11 @@ def _summit_tests(
             clipped=stat_map.flat_tops(int(rows.sign[row])).sites.flat[sites],
             z=stat_map.z.reshape(-1),
             law=law,
-            ceiling=float(ceilings[row]),
+            ceiling=float(ceiling),
             largest_fall=float(fall),
             largest_score=largest_score,
         )
-        for (row, sites), fall in zip(hills.items(), falls, strict=True)
+        for (row, sites), ceiling, fall in zip(hills.items(), ceilings, falls, strict=True)
     }
 
 

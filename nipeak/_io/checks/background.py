@@ -45,11 +45,12 @@ def has_data(values: Floats, within: Bools | None = None, *, standardized: bool 
         return data
     if not genuine and (dust := _dust_range(everywhere, inside, standardized)):
         level, reach = dust
-        background = _outer_parts(~filled | (np.abs(values - level) < reach))
+        distance = np.abs(values - level)
+        background = _outer_parts(~filled | (distance < reach))
         if _surrounds(background, filled) and _holds_noise(
             values, data & ~background, standardized
         ):
-            distance = np.abs(values - level) / reach
+            distance = distance / reach
             if _is_rounding_error(distance, filled):
                 return data & ~_outer_parts(~filled | (distance < _NEGLIGIBLE))
             # Ringing leaves thin shells around the data, and overshoots in their outer layer.
